@@ -1,0 +1,24 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The tests run in parallel, so each keeps to one BLAS thread.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test
+
+demo: .venv/runtime
+	$(BIN)/python -m markov
+
+test: .venv/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4
+
+.venv/runtime: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/test: .venv/runtime
+	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@

@@ -1,0 +1,60 @@
+"""Sums and products of semi-infinite QT matrices, with one truncation for the whole expression.
+
+With A0 = T(a) + E_a, and A0 e = d + a(1) e:
+
+    A0 B0 = T(ab) - H(a-) H(b+) + T(a) E_b + E_a B0
+    A B   = A0 B0 + d v_b^T + e (v_a^T B0 + (a(1) + v_a^T e) v_b^T)
+"""
+
+from collections.abc import Sequence
+
+from .compression import DENSE_ENTRIES, Term, compress
+from .lowrank import Dense, LowRank, factored
+from .parts import NO_LIMIT, Parts
+from .symbol import symbol_sum
+from .truncation import check_entries, cut, threshold
+from .values import Array, padded_sum
+
+
+def combine(addends: Sequence[Parts], products: Sequence[tuple[Parts, Parts]] = ()) -> Parts:
+    """The sum of the addends and of the products of the pairs."""
+    symbol = symbol_sum([a.symbol for a in addends], [(a.symbol, b.symbol) for a, b in products])
+    size = max([a.size for a in addends] + [a.size * b.size for a, b in products])
+    terms: list[Term] = [a.corner for a in addends]
+    limits = [a.limit for a in addends if len(a.limit)]
+    for a, b in products:
+        terms += _product_terms(a, b)
+        if len(b.limit):
+            deficit, total = a.row_sums()
+            terms.append(factored(deficit[None], b.limit[None]))
+            limits.append(total * b.limit)
+        if len(a.limit):
+            limits.append(b.left_times(a.limit[None])[0])
+    ranks = [term.rank for term in terms if isinstance(term, LowRank)]
+    corner = compress(terms, size, max([1, *ranks]) if products else 0)
+    return Parts(symbol, corner, _limit(limits, size))
+
+
+def _limit(terms: list[Array], size: float) -> Array:
+    return cut(padded_sum(*terms), threshold(size)).copy() if terms else NO_LIMIT
+
+
+def _product_terms(a: Parts, b: Parts) -> list[Term]:
+    """The correction of A0 B0, term by term."""
+    terms: list[Term] = [a.symbol._product_defect(b.symbol)]
+    rows = max(a.corner.shape[0], b.corner.shape[0] - a.symbol.lowest)
+    columns = max(b.corner.shape[1], a.corner.shape[1] + b.symbol.highest)
+    small = max(rows, columns, *a.corner.shape, *b.corner.shape) ** 2 <= 2 * DENSE_ENTRIES
+    if 0 not in b.corner.shape:
+        if small:
+            terms.append(Dense(a.symbol._times(b.corner.toarray().T).T))
+        else:
+            check_entries(b.factors.rank, rows, "the correction of this product")
+            terms.append(factored(a.symbol._times(b.factors._left), b.factors._right))
+    if 0 not in a.corner.shape:
+        if small:
+            terms.append(Dense(b.left_times(a.corner.toarray())))
+        else:
+            check_entries(a.factors.rank, columns, "the correction of this product")
+            terms.append(factored(a.factors._left, b.left_times(a.factors._right)))
+    return terms
