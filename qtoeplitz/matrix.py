@@ -83,6 +83,10 @@ class QT(Frozen):
         return self._parts.dtype
 
     @property
+    def _size(self) -> float:
+        return self._parts.size
+
+    @property
     def T(self) -> QT:
         """The transpose. A matrix with a limit row has none, and raises ValueError."""
         return QT._of(_parts=self._parts.transposed())

@@ -3,29 +3,23 @@
 It sits here so that the quadratic equations of QT matrices and those of Markov chains share it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, Protocol
-
-from .truncation import current_tolerance, tolerance
-
-_LOOSEST = 1e-5
+from typing import Any, NamedTuple
 
 
-class Algebra(Protocol):
+class Algebra(NamedTuple):
     """What the recurrence needs of its blocks, beside +, - and @."""
 
-    def quotients(self, B: Any, A: Any, C: Any) -> tuple[Any, Any]:
-        """(-B)^-1 A and (-B)^-1 C."""
-
-    def sum_of_products(self, addends: list[Any], products: list[tuple[Any, Any]]) -> Any:
-        """The sum of the addends and of the pairs' products."""
-
-    def size(self, block: Any) -> float:
-        """A norm, or a cheap stand-in for one."""
-
-    def change(self, update: Any, total: Any) -> float:
-        """The size of an update, relative to the total that it has joined."""
+    sojourn: Callable[[Any, tuple[Any, ...]], Any]
+    """(-B)^-1, given B and the blocks that leave its level."""
+    plus_product: Callable[[tuple[Any, ...], Any, Any], Any]
+    """The sum of the addends and of one product."""
+    size: Callable[[Any], float]
+    change: Callable[[Any, Any], float]
+    """The size of an update, relative to the total that it has joined."""
+    relaxed: Callable[[float], AbstractContextManager[None]]
+    """A scope for terms that enter the result with this relative weight."""
 
 
 class Reduced(NamedTuple):
@@ -33,29 +27,28 @@ class Reduced(NamedTuple):
 
     hat: Any
     error: float
-    up: Any
-    """With ``up_quotient``: hat + A + up @ up_quotient has the row sums of A + B + C."""
-    up_quotient: Any
-
-
-def relaxed(weight: float) -> AbstractContextManager[None]:
-    """Truncate as befits terms that enter the result with this relative weight."""
-    base = current_tolerance()
-    return tolerance(max(base, base / max(weight, base / _LOOSEST)))
+    """Relative to hat."""
+    update: Any
+    contraction: float
+    """The updates to come total at most this multiple of the last."""
+    escape: tuple[Any, Any]
+    """Two factors, whose product takes what is neither in hat nor in A."""
 
 
 def cyclic_reduction(A: Any, B: Any, C: Any, algebra: Algebra) -> Iterator[Reduced]:
     """Eliminate every other level, again and again (Bini and Meini)."""
+    sojourn, plus_product, size, change, relaxed = algebra
     hat, weight = B, 1.0
     while True:
         with relaxed(weight):
-            down, up = algebra.quotients(B, A, C)
+            N = sojourn(B, (A, C))
+            down, up = N @ A, N @ C
             returning = C @ down
         hat = hat + returning
-        contraction = min(1.0, 4 * algebra.size(down) * algebra.size(up))
-        change = algebra.change(returning, hat)
-        yield Reduced(hat, change * contraction, C, up)
-        B = algebra.sum_of_products([B, returning], [(A, up)])
-        weight = change * contraction
+        # The factor is 1 in a null recurrent chain, whose updates only halve.
+        contraction = min(1.0, 4 * size(down) * size(up))
+        weight = change(returning, hat) * contraction
+        yield Reduced(hat, weight, returning, contraction, (C, up))
+        B = plus_product((B, returning), A, up)
         with relaxed(weight):
             A, C = A @ down, C @ up

@@ -11,7 +11,7 @@ rounding errors as band and rank, and every later operation would pay for them.
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
 
@@ -24,6 +24,7 @@ EPS = float(np.finfo(float).eps)
 DEFAULT_TOLERANCE = 1e-15
 DEFAULT_SIZE_LIMIT = 2**21
 ENTRIES_PER_SIZE = 64
+_LOOSEST = 1e-5
 _TINY = float(np.finfo(float).tiny)
 
 _tolerance = ContextVar("tolerance", default=DEFAULT_TOLERANCE)
@@ -61,6 +62,12 @@ def size_limit(length: int) -> Iterator[None]:
         yield
     finally:
         _size_limit.reset(token)
+
+
+def relaxed(weight: float) -> AbstractContextManager[None]:
+    """The tolerance for terms that enter a result with this small relative weight."""
+    base = _tolerance.get()
+    return tolerance(max(base, base / max(weight, base / _LOOSEST)))
 
 
 def current_tolerance() -> float:

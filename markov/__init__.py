@@ -1,0 +1,34 @@
+"""Structured Markov chains, solved without truncating the state space."""
+
+from qtoeplitz import ConvergenceError, SizeLimitError
+
+from .chains.gm1 import GM1
+from .chains.non_skip_free import NonSkipFree
+from .chains.qbd import QBD
+from .chains.quadrant.table import to
+from .chains.skip_free_down import MG1
+from .distributions.joint import JointDistribution
+from .distributions.levels import Distribution
+from .distributions.marginal import Marginal
+from .errors import ModelError, NotPositiveRecurrentError
+from .solvers.control import Step
+from .solvers.solution import Solution
+from .walks.quarter_plane import QuarterPlaneWalk
+
+__all__ = [
+    "GM1",
+    "MG1",
+    "QBD",
+    "ConvergenceError",
+    "Distribution",
+    "JointDistribution",
+    "Marginal",
+    "ModelError",
+    "NonSkipFree",
+    "NotPositiveRecurrentError",
+    "QuarterPlaneWalk",
+    "SizeLimitError",
+    "Solution",
+    "Step",
+    "to",
+]

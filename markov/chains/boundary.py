@@ -1,0 +1,102 @@
+"""From G to the stationary law, for any finite boundary and blocks of any kind.
+
+The levels that repeat are censored through G. The boundary levels are then censored one at a time,
+from the top, until level 0 is left with a generator of its own.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from ..blocks.interface import (
+    Block,
+    Row,
+    fused,
+    identity,
+    norm,
+    null_row,
+    series,
+    sojourn,
+    weighted_sum,
+)
+from ..distributions.balance import Generator
+from ..distributions.recurrence import Recurrence
+from ..solvers.equation import folded
+
+
+def stationary_law(
+    chain: Generator, ladder: Sequence[Block], weights: Sequence[Row], lowest: int = 0
+) -> Recurrence:
+    """The law, given ladder[j - 1], the first passage below a level that ends j levels down.
+
+    ``weights`` has e for each boundary level, and then for the levels that repeat. The levels under
+    ``lowest`` are transient.
+    """
+    first, like = len(chain.rows), ladder[0]
+    zero = 0.0 * like
+    longest = max(max(chain.steps), 1)
+    stars = folded([chain.steps.get(k, zero) for k in range(longest + 1)], ladder)
+    exits = [block for k, block in chain.steps.items() if k < 0]
+    if len(ladder) > 1:
+        exits += [a @ g for j, a in enumerate(stars[1:], 1) for g in ladder[j:]]
+    N = sojourn(stars[0], exits)
+    ratios = series(like, [star @ N for star in stars[1:]])
+    total = sojourn(weighted_sum(ratios, [1.0] * longest) - identity(like))
+
+    rows, entries = [], []
+    for row in chain.rows:
+        kept = {n: block for n, block in row.items() if n < first}
+        rising = _into_repeating_levels(row, first, ladder)
+        for offset, block in enumerate(rising[: len(ladder)]):
+            for drop in range(offset + 1, len(ladder) + 1):
+                _add(kept, first + offset - drop, block, ladder[drop - 1])
+        if rising and chain.restarts:
+            time_above = fused(like, rising, []) @ N @ total
+            for target, block in chain.restarts.items():
+                _add(kept, target, time_above, block)
+        rows.append(kept)
+        entries.append(rising)
+
+    head = _boundary_vectors(rows, weights, lowest)
+    inflows = [0.0 * weights[-1]] * max(1, *map(len, entries))
+    for vector, rising in zip(head, entries):
+        for offset, block in enumerate(rising):
+            inflows[offset] = inflows[offset] + vector @ block
+    sources = series(inflows[0], [inflow @ N for inflow in inflows])
+    return Recurrence(head, weights, sources, ratios, total, weights[-1])
+
+
+def _into_repeating_levels(
+    row: Mapping[int, Block], first: int, ladder: Sequence[Block]
+) -> list[Block]:
+    top = max(row)
+    if top < first:
+        return []
+    zero = 0.0 * row[top]
+    return folded([row.get(n, zero) for n in range(first, top + 1)], ladder)
+
+
+def _add(row: dict[int, Block], target: int, left: Block, right: Block) -> None:
+    row[target] = fused(left, [row[target]] if target in row else [], [(left, right)])
+
+
+def _boundary_vectors(
+    rows: list[dict[int, Block]], weights: Sequence[Row], lowest: int
+) -> list[Row]:
+    visits: dict[int, list[tuple[int, Block]]] = {}
+    for level in range(len(rows) - 1, lowest, -1):
+        exits = {n: block for n, block in rows[level].items() if lowest <= n < level}
+        N = sojourn(rows[level][level], list(exits.values()))
+        visits[level] = [
+            (n, rows[n].pop(level) @ N) for n in range(lowest, level) if level in rows[n]
+        ]
+        for n, block in visits[level]:
+            for target, leaving in exits.items():
+                _add(rows[n], target, block, leaving)
+
+    head = [0.0 * weight for weight in weights[: len(rows)]]
+    head[lowest] = null_row(rows[lowest][lowest], weights[lowest])
+    for level in range(lowest + 1, len(rows)):
+        head[level] = sum((head[n] @ block for n, block in visits[level]), head[level])
+        mass = norm(head[level])
+        if mass > 1e100:  # with many servers, level 0 can be rarer than a float can say
+            head = [vector / mass for vector in head]
+    return head

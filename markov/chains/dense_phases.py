@@ -1,0 +1,180 @@
+"""A finite phase process: its classes and drift, and what they imply for the solvers."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qtoeplitz import ConvergenceError
+from qtoeplitz.truncation import EPS
+from qtoeplitz.values import Array
+
+from ..blocks import gth
+from ..blocks.dense import spectral_abscissa, spectral_radius
+from ..blocks.interface import norm, sojourn
+from ..blocks.roots import root_between
+from ..errors import ModelError
+from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
+from ..solvers.equation import Equation, folded
+from ..solvers.newton import correction
+from ..solvers.shift import shifted_to_infinity, shifted_to_zero
+from .passage import LINEAR, REDUCTIONS, SUBSPACE, run
+from .reading import as_block, check_shape
+
+_NEAR_CRITICAL = 1e-2
+_LARGEST_DOUBLING = 600  # rows in all; beyond, point-wise reduction is faster
+_QUICK_STEPS = 100
+
+
+class Drifts:
+    """The closed classes of the phases, each with its law and its mean change of level."""
+
+    def __init__(self, blocks: Array, lowest: int) -> None:
+        rates = blocks.sum(axis=0)
+        changes = np.arange(lowest, lowest + len(blocks))
+        flows = blocks.dot(gth.unit_column(len(rates)))
+        steps, speeds = changes.dot(flows), abs(changes).dot(flows)
+        self.classes = gth.closed_classes(rates)
+        self.laws = [gth.stationary_on(rates, phases) for phases in self.classes]
+        self.drifts = [float(law.dot(steps)) for law in self.laws]
+        speeds = [float(law.dot(speeds)) for law in self.laws]
+        self.relative = [
+            drift / speed if speed else 0.0 for drift, speed in zip(self.drifts, speeds)
+        ]
+        # A drift that is lost in the rounding of its terms counts as none.
+        self.signs = [(share > 16 * EPS) - (share < -16 * EPS) for share in self.relative]
+
+
+class DensePhases:
+    """The `Phases` of dense blocks. An equation that is not conservative is never shifted."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+
+    @cached_property
+    def drifts(self) -> Drifts:
+        return Drifts(self.equation.blocks, -1)
+
+    def is_stochastic(self) -> bool:
+        return self.equation.conservative and max(self.drifts.signs) <= 0
+
+    def _can_shift(self) -> bool:
+        return self.equation.conservative and len(self.drifts.classes) == 1
+
+    def automatic(self, control: Control, shift: bool | None) -> tuple[str, Outcome]:
+        """The shift where mixing is quick enough to make it harmless; else no subtraction."""
+        equation = self.equation
+        m, jump = len(equation.down), equation.longest_jump
+        if shift is None and self._mixes_quickly():
+            method = "cr" if jump == 1 else "u-based"
+            try:
+                outcome = run(*self.shifted(), method, control, None, _QUICK_STEPS)
+                # The shift errs by about eps / m in every entry, which a small entry cannot bear.
+                if m * outcome.value.min() >= 1e-4:
+                    return method, outcome
+            except ConvergenceError:
+                if control.max_iter:
+                    raise
+        method = "cr" if jump == 1 or m * jump > _LARGEST_DOUBLING else "doubling"
+        if shift is None and method == "cr" and jump > 1:
+            try:
+                outcome = run(*self._posed(self._can_shift()), method, control)
+                return method, self.verified(outcome, method, True, control.tol or 1e-13)
+            except ConvergenceError:
+                method = "doubling"
+        outcome = run(*self._posed(bool(shift)), method, control)
+        return method, self.verified(outcome, method, bool(shift), control.tol)
+
+    def _mixes_quickly(self) -> bool:
+        """Doeblin's condition on the phases, with rates that are all of one order."""
+        equation = self.equation
+        m = len(equation.down)
+        if m == 1 or not equation.conservative:
+            return False
+        rates = equation.blocks.sum(axis=0)
+        rates.ravel()[:: m + 1] = equation.rate
+        floors = rates.min(axis=0)
+        if floors.sum() < 0.01 * equation.rate:
+            return False
+        return bool(equation.down.sum(axis=0).min() > 0.01 * equation.rate)
+
+    def wants_shift(self, method: str) -> bool:
+        if method in LINEAR or self._is_subtraction_free(method) or not self._can_shift():
+            return False
+        return method in SUBSPACE or abs(self.drifts.relative[0]) < _NEAR_CRITICAL
+
+    def _is_subtraction_free(self, method: str) -> bool:
+        pointwise = method == "cr" and self.equation.longest_jump > 1
+        return self.equation.conservative and method in REDUCTIONS and not pointwise
+
+    def _posed(self, shift: bool) -> tuple[Equation, Array | None]:
+        return self.shifted() if shift else (self.equation, None)
+
+    def shifted(self) -> tuple[Equation, Array | None]:
+        if not self._can_shift():
+            raise ModelError(
+                "the shift needs stochastic blocks whose phases form one closed class, and this "
+                "phase process is reducible or leaks; leave shift unset"
+            )
+        m = len(self.equation.down)
+        if self.drifts.relative[0] > 0:
+            return shifted_to_infinity(self.equation, np.tile(self.drifts.laws[0], (m, 1))), None
+        Q = np.full((m, m), 1 / m)
+        return shifted_to_zero(self.equation, Q), Q
+
+    def start(self, start: Any, shifted: bool) -> Array | None:
+        m = len(self.equation.down)
+        if start is None:
+            return None
+        if not isinstance(start, str):
+            block = check_shape(as_block(start, "start"), (m, m), "start").copy()
+            if not np.isfinite(block).all():
+                raise ModelError("start has an entry that is not finite; give a matrix near G")
+            return block
+        if start == "zero":
+            return np.zeros((m, m))
+        if start == "identity":
+            return self._spectral_radius() * np.eye(m)
+        if start == "stochastic" and self.is_stochastic():
+            return np.full((m, m), 1 / m)
+        raise ValueError(
+            f"start is {start!r}; give 'zero', 'identity', a matrix, or, when the chain is "
+            "recurrent, 'stochastic'"
+        )
+
+    def _spectral_radius(self) -> float:
+        """That of G: the least z at which the sum of A_k z^k is singular."""
+        if self.is_stochastic():
+            return 1.0
+        blocks = self.equation.blocks
+
+        def growth(z: float) -> float:
+            return spectral_abscissa(np.tensordot(z ** np.arange(len(blocks)), blocks, 1))
+
+        for halvings in range(1, 50):
+            if growth(1 - 0.5**halvings) < 0:
+                return root_between(growth, 0.0, 1 - 0.5**halvings) if growth(0.0) > 0 else 0.0
+        return 1.0
+
+    def verified(self, outcome: Outcome, method: str, shifted: bool, tol: float | None) -> Outcome:
+        """Newton's correction measures the error, and the spectrum of R shows G to be minimal."""
+        if self._is_subtraction_free(method) and not shifted:
+            return outcome
+        G = outcome.value
+        limit = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0))
+        equation, offset = self._posed(self._can_shift())
+        try:
+            error = norm(correction(equation, G if offset is None else G - offset))
+            stars = folded(self.equation.blocks[1:], [G])
+            minimal = spectral_radius(sum(stars[1:]) @ sojourn(stars[0])) <= 1 + 1e3 * limit
+        except (np.linalg.LinAlgError, ValueError):
+            error, minimal = np.inf, True
+        if error <= limit and minimal and G.min() >= -limit:
+            return outcome._replace(value=np.maximum(G, 0.0), error=max(outcome.error, error))
+        fault = f"is off by about {error:.1e}" if not error <= limit else "is not the minimal one"
+        raise ConvergenceError(
+            f"{method} ended at a solution that {fault}: the chain is too stiff, too near null "
+            "recurrence, or reducible, for this method and start; use method='auto'",
+            G,
+            outcome.history,
+        )

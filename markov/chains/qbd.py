@@ -1,0 +1,86 @@
+"""Quasi-birth-and-death processes."""
+
+from typing import Any
+
+from qtoeplitz import QT
+from qtoeplitz.values import freeze
+
+from ..blocks.interface import Block
+from .reading import Time, as_block
+from .skip_free_down import SkipFreeDown
+
+
+class QBD(SkipFreeDown):
+    """A chain whose level changes by at most 1: by the blocks ``down``, ``local`` and ``up``.
+
+    G is the minimal nonnegative solution of down + local G + up G^2 = 0, and R that of
+    up + R local + R^2 down = 0. In discrete time, local - I stands for local. Blocks are numbers,
+    nested lists, arrays, sparse matrices, or QT matrices for infinitely many phases.
+
+    Level 0 has ``local0`` and ``up0``, and is entered by ``down1``; it may differ in size. By
+    default a step down from level 0 stays there. The row sums tell continuous from discrete time,
+    unless ``time`` does. ``normalize`` rescales rows of probabilities to sum to 1, and rebuilds the
+    diagonal of rates. Bad blocks raise ModelError, which names the block, the row and the value.
+    """
+
+    def __init__(
+        self,
+        down: Any,
+        local: Any,
+        up: Any,
+        *,
+        local0: Any = None,
+        up0: Any = None,
+        down1: Any = None,
+        time: Time | None = None,
+        normalize: bool = False,
+    ) -> None:
+        first_row = {}
+        if local0 is not None or up0 is not None:
+            first_row = {
+                0: ("local0", _stopped(down, local) if local0 is None else local0),
+                1: ("up0", up if up0 is None else up0),
+            }
+        blocks = {-1: ("down", down), 0: ("local", local), 1: ("up", up)}
+        first_column = {} if down1 is None else {1: ("down1", down1)}
+        self._read(blocks, first_row, first_column, time, normalize)
+
+    @property
+    def down(self) -> Block:
+        """The block from a level to the one below."""
+        return self._blocks[0]
+
+    @property
+    def local(self) -> Block:
+        """The block within a level."""
+        return self._in_own_time(self._blocks[1])
+
+    @property
+    def up(self) -> Block:
+        """The block from a level to the one above."""
+        return self._blocks[2]
+
+    @property
+    def local0(self) -> Block:
+        """The block within level 0."""
+        return self._in_own_time(self._boundary_block(0, 0))
+
+    @property
+    def up0(self) -> Block:
+        """The block from level 0 to level 1."""
+        return self._boundary_block(0, 1)
+
+    @property
+    def down1(self) -> Block:
+        """The block from level 1 to level 0."""
+        return self._boundary_block(1, 0)
+
+    def _boundary_block(self, level: int, target: int) -> Block:
+        return freeze((self._infinite.row(level) if self._infinite else self._row(level))[target])
+
+
+def _stopped(down: Any, local: Any) -> Any:
+    if isinstance(down, QT) or isinstance(local, QT):
+        return local + down if isinstance(down, QT) and isinstance(local, QT) else local
+    down, local = as_block(down, "down"), as_block(local, "local")
+    return local + down if down.shape == local.shape else local  # a mismatch is named later

@@ -1,0 +1,1 @@
+"""Chains with infinitely many phases, whether typed as moves or as QT blocks."""

@@ -1,0 +1,111 @@
+"""The stationary law of a walk: tilt the phase, and solve the levels with QT blocks.
+
+With D = diag(theta^y), each block A becomes D A D^-1. For any theta between the decay rate of y and
+1, G is then a QT matrix whatever the drifts are, resets are ordinary corrections, and the
+boundary's generator has a symbol that does not vanish.
+"""
+
+import math
+from functools import cached_property
+
+from qtoeplitz import QT, tolerance
+from qtoeplitz.truncation import current_tolerance
+
+from ...distributions.balance import Generator
+from ...distributions.plane import Tilt, TiltedLaw
+from ...distributions.refinement import EVEN_SHARE, Solves
+from ...errors import ModelError
+from ...solvers.control import Control
+from ...solvers.equation import Equation
+from ..boundary import stationary_law
+from ..passage import quickest_passage
+from .blocks import level_blocks
+from .decay import decay_exponents
+from .recurrent_levels import lowest_recurrent_level
+from .stability import Verdict, verdict
+from .strip import Strip
+from .table import MoveTable, landing, to
+
+_STEEPEST_TILT = 3.0
+
+
+class Quadrant:
+    """A walk with what is known of it before any iteration. Axis 0 is x, and axis 1 is y."""
+
+    def __init__(self, table: MoveTable, names: tuple[str, str] = ("x", "y")) -> None:
+        self.tables, self.names = (table, table.swapped), names
+        self.strips = Strip(table), Strip(table.swapped)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return verdict(*self.strips, self.names)
+
+    @cached_property
+    def _rough_exponents(self) -> tuple[float, float]:
+        return decay_exponents(*self.strips, rtol=1e-3)
+
+    @cached_property
+    def decay_rates(self) -> tuple[float, ...]:
+        return tuple(math.exp(-exponent) for exponent in decay_exponents(*self.strips))
+
+    def can_be_level(self, axis: int) -> bool:
+        return self.tables[axis].jumps[0] >= -1
+
+    def cheapest_level(self) -> int:
+        """Supports grow as the phase's tail lengthens; products, as the level's jumps do."""
+
+        def cost(axis: int) -> float:
+            table = self.tables[axis]
+            support = 100 + 72 / self._rough_exponents[1 - axis] + 2 * table.depth[1]
+            return support * (7 * (1 + max(table.jumps[1], 1)) ** 2.5 + 5 * table.boundary_levels)
+
+        axes = [axis for axis in (0, 1) if self.can_be_level(axis)]
+        if not axes:
+            falls = [-table.jumps[0] for table in self.tables]
+            raise ModelError(
+                f"jumps down by more than 1 in both coordinates are not supported, and x falls by "
+                f"up to {falls[0]}, y by up to {falls[1]}; keep one of them to single steps or resets"
+            )
+        return min(axes, key=cost)
+
+    def solves(self, control: Control, axis: int | None = None) -> Solves:
+        """The stationary law, with the given axis or the cheaper one as its level."""
+        self.verdict.require_stable()
+        first = self.solve(self.cheapest_level() if axis is None else axis, EVEN_SHARE, control)
+        table = self.tables[0]
+        slowest = min(rate for _, _, moves in table.faces() for rate in moves.values())
+        return Solves(self, first).checked(table.rate / slowest)
+
+    def solve(
+        self, axis: int, share: float, control: Control | None = None, roughness: float = 1.0
+    ) -> TiltedLaw:
+        """With ``axis`` as the level, and the tilt's exponent that share of the phase's own."""
+        table, exponent = self.tables[axis], self._rough_exponents[1 - axis]
+        steepest = math.inf if share > EVEN_SHARE and exponent < math.inf else _STEEPEST_TILT
+        tilt = Tilt(share * min(exponent, steepest), table.swapped.boundary_levels - 1)
+        lowest = lowest_recurrent_level(table)
+        with tolerance(roughness * current_tolerance()):
+            chain = _generator(table, max(table.boundary_levels, lowest + 1), tilt)
+            zero = QT(0.0)
+            blocks = [chain.steps.get(k, zero) for k in range(-1, max(table.jumps[1], 1) + 1)]
+            _, outcome = quickest_passage(
+                Equation(tuple(blocks), False), None, control or Control()
+            )
+            weights = [tilt.weights] * (len(chain.rows) + 1)
+            law = stationary_law(chain, [outcome.value], weights, lowest)
+        return TiltedLaw(law, chain, tilt, axis, exponent == math.inf)
+
+
+def _generator(table: MoveTable, levels: int, tilt: Tilt) -> Generator:
+    far = level_blocks(table, table.depth[0], tilt, table.rate)
+    rows: list[dict[int, QT]] = [{} for _ in range(levels)]
+    for x, row in enumerate(rows):
+        blocks = level_blocks(table, x, tilt, table.rate) if x < table.depth[0] else far
+        for dx, block in blocks.items():
+            target = landing(x, dx)
+            row[target] = row[target] + block if target in row else block
+    return Generator(
+        rows,
+        {dx: block for dx, block in far.items() if not isinstance(dx, to)},
+        {dx.state: block for dx, block in far.items() if isinstance(dx, to)},
+    )

@@ -1,0 +1,1 @@
+"""What a stationary law answers: probabilities, marginals, moments and tails."""

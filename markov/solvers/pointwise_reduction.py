@@ -1,0 +1,51 @@
+"""Point-wise cyclic reduction for an M/G/1-type chain (Bini and Meini).
+
+The reduced chain is a matrix power series. Each step evaluates it at roots of unity, reduces point
+by point, and interpolates, on a grid that doubles until the new series has decayed.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qtoeplitz.truncation import EPS, check_entries
+from qtoeplitz.values import Array
+
+from ..blocks.dense import require_dense
+from ..blocks.interface import sojourn
+from .equation import Equation
+
+_NOISE_CEILING = 1e-11
+
+
+def pointwise_reduction(equation: Equation) -> Iterator[Array]:
+    require_dense(equation.down, "point-wise cyclic reduction")
+    A, hat = equation.blocks, equation.blocks[1:]
+    while True:
+        yield sojourn(hat[0]) @ equation.down
+        A, hat = _reduced(A, hat)
+
+
+def _reduced(A: Array, hat: Array) -> tuple[Array, Array]:
+    m = A.shape[1]
+    rows = np.abs(A).sum(axis=(0, 2))[:, None]
+    points, last_tail = 2 << max(len(A), len(hat), 4).bit_length(), np.inf
+    while True:
+        check_entries(8 * points, m * m, "point-wise cyclic reduction")
+        even, odd, hat_even, hat_odd = (
+            np.fft.rfft(series, points, axis=0)
+            for series in (A[::2], A[1::2], hat[::2], _or_zero(hat[1::2], m))
+        )
+        z = np.exp(-2j * np.pi / points * np.arange(len(even)))[:, None, None]
+        quotient = np.linalg.solve(-odd, even)
+        pair = np.fft.irfft([z * odd + even @ quotient, hat_even + hat_odd @ quotient], axis=1)
+        sizes = (np.abs(pair) / rows).max(axis=(0, 2, 3))
+        tail = sizes[3 * points // 4 :].max()
+        if tail <= EPS or last_tail / 4 < tail < _NOISE_CEILING:
+            length = max(2, int(np.flatnonzero(sizes > 2 * tail).max(initial=0)) + 1)
+            return pair[0, :length], pair[1, :length]
+        points, last_tail = 2 * points, tail
+
+
+def _or_zero(series: Array, m: int) -> Array:
+    return series if len(series) else np.zeros((1, m, m))

@@ -1,0 +1,48 @@
+"""The error of an iteration that is known only by its successive iterates."""
+
+import math
+from collections.abc import Iterator
+
+from ..blocks.interface import Block, precision, size
+from .control import Estimate
+
+_DIVERGED = 1e50
+_STALL_CEILING = 1e-7
+
+
+def from_differences(iterates: Iterator[Block]) -> Iterator[Estimate]:
+    """Estimates for the iterates after the first.
+
+    A small step is no proof: with the rate r, the error is r / (1 - r) steps. The rate is taken
+    over the last tenfold decrease, where rounding cannot flatter it, or over the last step if worse.
+    """
+    last = next(iterates)
+    changes: list[float] = []
+    anchor, best, best_rate, since_best = 0, math.inf, 0.0, 0
+    for X in iterates:
+        change, noise = size(X - last), precision(X) * size(X)
+        last = X
+        if not change < _DIVERGED:
+            yield Estimate(lambda X=X: X, math.nan)  # type: ignore[misc]
+        changes.append(change)
+        while anchor + 2 < len(changes) and changes[anchor + 1] >= 10 * change > 0:
+            anchor += 1
+        rate = best_rate if change <= noise else _rate(changes, anchor, noise)
+        if change < best and rate < 1:
+            best, best_rate, since_best = change, rate, 0
+        else:
+            since_best += 1
+        stalled = best < _STALL_CEILING and since_best > 3 + 3 / (1 - best_rate)
+        if change <= noise or stalled:
+            error = max(change, noise / 4) / (1 - best_rate)
+        else:
+            error = max(change * rate / (1 - rate), noise / 4) if rate < 1 else math.inf
+        yield Estimate(lambda X=X: X, error, change <= noise or stalled, rate)  # type: ignore[misc]
+
+
+def _rate(changes: list[float], anchor: int, noise: float) -> float:
+    steps = len(changes) - 1 - anchor
+    if not steps:
+        return 1.0
+    rate = (changes[-1] / changes[anchor]) ** (1 / steps)
+    return max(rate, changes[-1] / changes[-2]) if changes[-1] > 1e5 * noise else rate

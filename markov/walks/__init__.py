@@ -1,0 +1,1 @@
+"""Models in the quarter plane, typed as moves."""
