@@ -18,8 +18,9 @@ from .values import Array, padded_sum
 
 def combine(addends: Sequence[Parts], products: Sequence[tuple[Parts, Parts]] = ()) -> Parts:
     """The sum of the addends and of the products of the pairs."""
-    symbol = symbol_sum([a.symbol for a in addends], [(a.symbol, b.symbol) for a, b in products])
     size = max([a.size for a in addends] + [a.size * b.size for a, b in products])
+    pairs = [(a.symbol, b.symbol) for a, b in products]
+    symbol = symbol_sum([a.symbol for a in addends], pairs, size)
     terms: list[Term] = [a.corner for a in addends]
     limits = [a.limit for a in addends if len(a.limit)]
     for a, b in products:

@@ -7,16 +7,28 @@ randomized range finder (Halko, Martinsson and Tropp), with a fixed seed.
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs, svd
 
-from .hankel import HankelProduct
 from .lowrank import NO_CORNER, Corner, Dense, LowRank, factored
 from .truncation import EPS, check_entries, check_length, energies, kept, plateau, threshold
 from .values import Array, padded_sum, stacked
 
-Term = Corner | HankelProduct
+
+class Term(Protocol):
+    """A matrix with finite support, of which only the action need be known."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    @property
+    def T(self) -> "Term": ...
+    def _times(self, vectors: Array) -> Array: ...
+    def toarray(self) -> Array: ...
+
 
 DENSE_ENTRIES = 200 * 200
 _OVERSAMPLING = 6
@@ -59,8 +71,14 @@ def revealed(corner: Corner) -> LowRank:
     return _recompressed([as_factors(corner)], corner._size, noise)
 
 
-def trimmed(left: Array, right: Array, level: float) -> LowRank:
-    """The sum of the rows' outer products, without its negligible last rows and columns."""
+def retrimmed(corner: Corner, level: float) -> Corner:
+    """The correction without its negligible last rows and columns."""
+    if isinstance(corner, Dense):
+        return _trimmed_dense(corner.array, level)
+    return _trimmed(corner._left, corner._right, level)
+
+
+def _trimmed(left: Array, right: Array, level: float) -> LowRank:
     unit = float(np.abs(left).max(initial=0.0)) or 1.0
     left_energy, right_energy = energies(left, unit), energies(right, level / unit)
     rows = kept(right_energy.sum(axis=1) @ left_energy)
@@ -117,7 +135,7 @@ def _recompressed(terms: Sequence[LowRank], size: float, noise: float = 0.0) -> 
     if not rank:
         return factored(left[:0, :0].copy(), right[:0, :0].copy())
     left, right = rows.expand(y[:, :rank]), columns.expand(zh[:rank].T * spectrum[:rank])
-    return trimmed(left, right, threshold(size, noise))
+    return _trimmed(left, right, threshold(size, noise))
 
 
 @cache
@@ -165,4 +183,4 @@ def _sampled(terms: Sequence[Term], size: float, expected_rank: int, noise: floa
     rank = max(rank, 1)
     left = basis.expand(orgqr(packed[:, :rank], scalars[:rank])[0])
     right = _action([term.T for term in terms], left.conj())
-    return trimmed(left, right, level)
+    return _trimmed(left, right, level)

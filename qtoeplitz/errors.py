@@ -24,3 +24,7 @@ class ConvergenceError(RuntimeError):
         super().__init__(message)
         self.iterate = iterate
         self.history = history
+
+
+class BranchCutError(np.linalg.LinAlgError):
+    """The spectrum meets the branch cut of a function, which so has no principal value."""

@@ -1,11 +1,19 @@
 """Indices and slices into an axis that may be infinite."""
 
+import math
 import operator
 from typing import Any
 
 
-def axis_range(index: Any, axis: str) -> range:
-    """The positions that an integer or a slice picks on an infinite axis."""
+def axis_range(index: Any, axis: str, length: float = math.inf) -> range:
+    """The positions that an integer or a slice picks."""
+    if length < math.inf:
+        positions = range(int(length))
+        if isinstance(index, slice):
+            return positions[index]
+        if not -length <= _integer(index, axis) < length:
+            raise IndexError(f"the index {index} is outside the {length} {axis}")
+        index = positions[index]
     if not isinstance(index, slice):
         position = _position(index, axis)
         return range(position, position + 1)
@@ -25,11 +33,15 @@ def dropped(*indices: Any) -> tuple[Any, ...]:
     return tuple(slice(None) if isinstance(index, slice) else 0 for index in indices)
 
 
-def _position(index: Any, axis: str) -> int:
+def _integer(index: Any, axis: str) -> int:
     try:
-        position = operator.index(index)
+        return operator.index(index)
     except TypeError:
         raise IndexError(f"{axis} are indexed by integers and slices, not by {index!r}") from None
+
+
+def _position(index: Any, axis: str) -> int:
+    position = _integer(index, axis)
     if position < 0:
         raise IndexError(
             f"the index {position} counts from the end, and the {axis} are infinitely many; "

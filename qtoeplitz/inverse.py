@@ -9,11 +9,11 @@ from scipy.linalg import get_lapack_funcs
 
 from .compression import DENSE_ENTRIES, compress
 from .errors import NotInvertibleError
+from .factors import WienerHopf, wiener_hopf
 from .lowrank import Dense, euclidean, factored
 from .parts import NO_LIMIT, Parts
 from .truncation import EPS, check_entries, cut, threshold
 from .values import Array, stacked
-from .wiener_hopf import WienerHopf, wiener_hopf
 
 _SINGULAR = 32 * EPS
 
@@ -39,7 +39,7 @@ def invert(a: Parts) -> Parts:
     if len(a.limit):
         coupling = coupling.astype(np.result_type(coupling, constant), copy=False)
         coupling[:, -1] += weight * constant * right.sum(axis=1)
-    update = -_solve_capacitance(coupling, upper._left_times(lower._left_times(right)))
+    update = -solve_capacitance(coupling, upper._left_times(lower._left_times(right)))
 
     term = factored(solved, update)
     corner = Dense(term.toarray()) if len(solved) > 32 and _is_small(*term.shape) else term
@@ -73,7 +73,7 @@ def _solved_ones(factors: WienerHopf) -> tuple[Array, complex]:
     return upper_total * deficit, upper_total * lower_total
 
 
-def _solve_capacitance(coupling: Array, rhs: Array) -> Array:
+def solve_capacitance(coupling: Array, rhs: Array) -> Array:
     """(I + coupling)^-1 rhs. Its condition is judged against I and the coupling, which cancel."""
     getrf, gecon, getrs = get_lapack_funcs(("getrf", "gecon", "getrs"), (coupling, rhs))
     size = 1 + float(np.abs(coupling).sum(axis=0).max())

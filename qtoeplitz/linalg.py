@@ -1,25 +1,117 @@
-"""Inverses and linear systems."""
+"""Inverses, factorizations and linear systems."""
 
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from .errors import NotInvertibleError, SizeLimitError
+from .factors import wiener_hopf
+from .finite_inverse import invert_finite
 from .inverse import invert
-from .matrix import QT, inverse_of
+from .matrix import QT, inverse_of, require_square
+from .pivoted import PivotedLU
+from .sections import ALWAYS_DENSE, LARGEST_DENSE, from_dense
+from .truncation import current_size_limit, current_tolerance, size_limit
+from .values import Frozen, finite_array
+from .vector import Vector
+
+
+class Factorization(Frozen):
+    """A square matrix, made ready for many right-hand sides. `factorize` makes one."""
+
+    matrix: QT
+    """The matrix A."""
+    _inverse: QT | None
+
+    def solve(self, B: Any) -> Any:
+        """The solution X of A X = B, where B is a QT matrix, a vector, or an array of columns."""
+        if self._inverse is not None:
+            return self._inverse @ B
+        n = self.matrix.shape[0]
+        if isinstance(B, QT):
+            if n * B.shape[1] > LARGEST_DENSE**2 and B.shape[0] == n:
+                raise SizeLimitError(
+                    f"this {n} x {n} matrix is invertible, but its symbol is not, or hardly, so its "
+                    f"inverse is dense, and those stop at {LARGEST_DENSE} rows; solve for vectors"
+                )
+            return from_dense(self.solve(np.asarray(B)))
+        B = B[:n] if isinstance(B, Vector) else B
+        array = finite_array(B, "the right-hand side", 2 if np.ndim(B) == 2 else 1)
+        if len(array) != n:
+            raise ValueError(f"the right-hand side has shape {array.shape}; it needs {n} rows")
+        return self._pivoted.solve(array)
+
+    @cached_property
+    def _pivoted(self) -> PivotedLU:
+        return PivotedLU(self.matrix)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"matrix": self.matrix, "_inverse": self._inverse}  # SuperLU cannot be pickled
+
+    def __repr__(self) -> str:
+        kind = "pivoted LU" if self._inverse is None else "Wiener-Hopf"
+        return f"<Factorization: {kind}, of {self.matrix._headline()}>"
+
+
+def factorize(A: QT) -> Factorization:
+    """Factor A once, for many calls of ``solve``.
+
+    The Wiener-Hopf factorization of the symbol serves wherever it exists, with Woodbury's formula
+    for the corrections. A finite matrix that it cannot serve gets an LU factorization with pivoting.
+    Raises NotInvertibleError, which names the cause: a zero of the symbol on the unit circle, a
+    nonzero winding number, or a matrix that is singular.
+    """
+    require_square(A, "an inverse")
+    inverse = _finite_inverse(A) if A._is_finite else QT._of(_parts=invert(A._parts))
+    factorization = Factorization._of(matrix=A, _inverse=inverse)
+    if inverse is None:
+        _ = factorization._pivoted  # a singular matrix is refused now, not at the first solve
+    return factorization
+
+
+def _finite_inverse(A: QT) -> QT | None:
+    n = A.shape[0]
+    if n <= ALWAYS_DENSE:
+        return None
+    try:
+        with size_limit(
+            min(current_size_limit(), 4 * A.symbol.band + (2 if n <= LARGEST_DENSE else 32) * n)
+        ):
+            factors = wiener_hopf(A.symbol)
+        inverse = QT._of(_parts=invert_finite(A._parts, factors))
+    except (NotInvertibleError, SizeLimitError):
+        if n > 4 * current_size_limit():
+            raise
+        return None
+    if factors.inverse.band > n // 2:  # the ends interact, and their terms may cancel
+        misfit = (A @ inverse - A**0)._size
+        if misfit > 1000 * current_tolerance() * A._size * inverse._size or misfit > 1e-6:
+            return None
+    return inverse
 
 
 def inv(A: QT) -> QT:
-    """The inverse of A, by Wiener-Hopf factorization and Woodbury's formula.
-
-    Raises NotInvertibleError, which names the cause: a zero of the symbol on the unit circle, a
-    nonzero winding number, or a correction that makes the matrix singular.
-    """
-    return inverse_of(A)
+    """The inverse of A. Raises as `factorize` does."""
+    factorization = factorize(A)
+    return factorization.solve(A**0) if factorization._inverse is None else factorization._inverse
 
 
 def solve(A: QT, B: Any) -> Any:
-    """The solution X of A X = B, for a QT matrix or a vector B. Raises as `inv` does."""
-    return inv(A) @ B
+    """The solution X of A X = B, for a QT matrix, a vector or an array B. Raises as `factorize`."""
+    return factorize(A).solve(B)
 
 
-@inverse_of.register
-def _(A: QT) -> QT:
-    return QT._of(_parts=invert(A._parts))
+def ul(A: QT) -> tuple[QT, QT, QT]:
+    """(U, L, E), with A = U @ L + E: U and L are Toeplitz, upper and unit lower triangular.
+
+    E has no symbol. Raises as `wiener_hopf` does.
+    """
+    require_square(A, "the UL factorization")
+    factors = wiener_hopf(A.symbol)
+    U, L = QT(factors.upper, shape=A.shape), QT(factors.lower, shape=A.shape)
+    rest = A - U @ L
+    return U, L, QT._of(_parts=rest._parts.mapped(rest.symbol * 0, lambda corner: corner))
+
+
+inverse_of.register(QT, inv)

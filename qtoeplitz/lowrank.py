@@ -97,9 +97,13 @@ class LowRank(Frozen):
     def _conjugated(self) -> LowRank:
         return factored(self._left.conj(), self._right.conj())
 
+    def _real(self) -> LowRank:
+        left, right = self._left, self._right
+        return factored(np.vstack([left.real, -left.imag]), np.vstack([right.real, right.imag]))
+
     def _entries(self, rows: Array, columns: Array) -> Array:
         """The block at these indices, which lie inside the support."""
-        return self._left[:, rows].T @ self._right[:, columns]
+        return self._left.take(rows, axis=1).T @ self._right.take(columns, axis=1)
 
 
 def factored(left: Array, right: Array) -> LowRank:
@@ -144,6 +148,9 @@ class Dense(Frozen):
 
     def _conjugated(self) -> Dense:
         return Dense(self.array.conj(), self.noise)
+
+    def _real(self) -> Dense:
+        return Dense(self.array.real.copy(), self.noise)
 
     def _entries(self, rows: Array, columns: Array) -> Array:
         return self.array[np.ix_(rows, columns)]

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .compression import as_factors
-from .lowrank import NO_CORNER, Corner, LowRank
+from .lowrank import NO_CORNER, Corner, Dense, LowRank
 from .symbol import Symbol
 from .values import Array, Frozen, freeze, padded_sum
 
 NO_LIMIT = freeze(np.zeros(0))
+NO_TRANSPOSE = (
+    "a matrix with a limit row has no QT transpose, which would have a limit column; "
+    "multiply from the other side, as in x @ A"
+)
 
 
 class Parts(Frozen):
@@ -21,6 +27,7 @@ class Parts(Frozen):
     symbol: Symbol
     corner: Corner
     limit: Array
+    shape = math.inf, math.inf
 
     def __init__(self, symbol: Symbol, corner: Corner = NO_CORNER, limit: Array = NO_LIMIT) -> None:
         self._set(symbol=symbol, corner=corner, limit=limit)
@@ -39,30 +46,20 @@ class Parts(Frozen):
     def dtype(self) -> np.dtype[Any]:
         return np.result_type(self.symbol.coefficients, self.corner.dtype, self.limit)
 
-    def scaled(self, factor: complex) -> Parts:
-        if factor == 0:
-            return Parts(self.symbol._scaled(factor))
-        return Parts(self.symbol._scaled(factor), self.corner._scaled(factor), self.limit * factor)
-
-    def conjugated(self) -> Parts:
-        return Parts(self.symbol._conjugated(), self.corner._conjugated(), self.limit.conj())
+    def mapped(self, symbol: Symbol, change: Callable[[Corner], Corner]) -> Parts:
+        """With another symbol, and one change made to the correction and the limit row."""
+        limit = change(Dense(self.limit[None])).toarray()[0] if len(self.limit) else NO_LIMIT
+        return Parts(symbol, change(self.corner), limit)
 
     def transposed(self) -> Parts:
         if len(self.limit):
-            raise ValueError(
-                "a matrix with a limit row has no QT transpose, which would have a limit column; "
-                "multiply from the other side, as in x @ A"
-            )
+            raise ValueError(NO_TRANSPOSE)
         return Parts(self.symbol._transposed(), self.corner.T)
 
     def entries(self, rows: range, columns: range) -> Array:
         """The block at these indices, which are not negative."""
         i, j = (np.arange(r.start, r.stop, r.step) for r in (rows, columns))
-        if rows.step == columns.step == 1:
-            block = self.symbol._section(len(i), len(j), columns.start - rows.start)
-        else:
-            block = self.symbol._entries(j - i[:, None])
-        block = block.astype(self.dtype, copy=False)
+        block = self.symbol._block(rows, columns).astype(self.dtype, copy=False)
         near_i, near_j = _below(i, self.corner.shape[0]), _below(j, self.corner.shape[1])
         block[near_i, near_j] += self.corner._entries(i[near_i], j[near_j])
         near_j = _below(j, len(self.limit))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from numbers import Number
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import circle
-from .hankel import HankelProduct, convolve, toeplitz_section
+from .structured import HankelProduct, convolve, toeplitz_section
 from .truncation import EPS, check_length, energies, kept, threshold
 from .values import Array, Frozen, finite_array
 
@@ -144,9 +145,28 @@ class Symbol(Frozen):
     def _conjugated(self) -> Symbol:
         return Symbol._of(coefficients=self.coefficients.conj(), lowest=self.lowest)
 
-    def _section(self, rows: int, columns: int, offset: int = 0) -> Array:
-        """The block of T(a) whose first entry is the coefficient of z**offset."""
-        return toeplitz_section(self.coefficients, offset - self.lowest, rows, columns)
+    def _real(self) -> Symbol:
+        return Symbol._of(coefficients=self.coefficients.real.copy(), lowest=self.lowest)
+
+    def _between(self, lowest: int, highest: int) -> Symbol:
+        """The terms with these powers, which include 0."""
+        if lowest <= self.lowest and self.highest <= highest:
+            return self
+        lowest = max(lowest, self.lowest)
+        kept = self.coefficients[lowest - self.lowest : highest - self.lowest + 1]
+        return Symbol._of(coefficients=kept, lowest=lowest)
+
+    def _block(self, rows: range, columns: range) -> Array:
+        """The entries of T(a) at these indices."""
+        if rows.step == columns.step == 1:
+            diagonal = columns.start - rows.start - self.lowest
+            return toeplitz_section(self.coefficients, diagonal, len(rows), len(columns))
+        i, j = (np.arange(r.start, r.stop, r.step) for r in (rows, columns))
+        return self._entries(j - i[:, None])
+
+    def _spread(self, vectors: Array) -> Array:
+        """x T(a) for each row x, away from any edge: it starts ``lowest`` places before x."""
+        return convolve(self.coefficients, vectors, 0, vectors.shape[1] + self.band - 1)
 
     def _entries(self, powers: Array) -> Array:
         places = powers - self.lowest
@@ -173,9 +193,17 @@ class Symbol(Frozen):
         return HankelProduct(-below, other.coefficients[1 - other.lowest :])
 
 
-def symbol_sum(addends: Sequence[Symbol], products: Sequence[tuple[Symbol, Symbol]]) -> Symbol:
-    """The sum of the addends and of the products, truncated once."""
-    level = threshold(max([a.norm for a in addends] + [a.norm * b.norm for a, b in products]))
+def symbol_sum(
+    addends: Sequence[Symbol], products: Sequence[tuple[Symbol, Symbol]], whole: float = 0.0
+) -> Symbol:
+    """The sum of the addends and of the products, truncated once, relative to them alone.
+
+    It is dropped only if all of it is negligible in a matrix of size ``whole``.
+    """
+    size = max([a.norm for a in addends] + [a.norm * b.norm for a, b in products])
+    if size <= threshold(whole) / 16:
+        return Symbol([sum(a[0] * 0 for a in (*addends, *chain(*products)))])
+    level = threshold(size)
     terms = [(a.coefficients, a.lowest) for a in addends]
     for a, b in products:
         count = a.band + b.band - 1

@@ -83,3 +83,20 @@ class HankelProduct:
         rows, columns = self.shape
         left = hankel_section(self.left, rows, self.inner)
         return left @ hankel_section(self.right, self.inner, columns)
+
+
+class Hankel:
+    """H(series), known by its action."""
+
+    def __init__(self, series: Array) -> None:
+        self.series, self.shape, self.dtype = series, (len(series), len(series)), series.dtype
+
+    @property
+    def T(self) -> "Hankel":
+        return self
+
+    def _times(self, vectors: Array) -> Array:
+        return hankel_times(self.series, vectors, len(self.series))
+
+    def toarray(self) -> Array:
+        return hankel_section(self.series, *self.shape)

@@ -36,12 +36,12 @@ class WienerHopf(Frozen):
     @cached_property
     def upper(self) -> Symbol:
         """u."""
-        return _powers(self.symbol * self.lower_inverse, 0, self.symbol.highest)
+        return (self.symbol * self.lower_inverse)._between(0, self.symbol.highest)
 
     @cached_property
     def lower(self) -> Symbol:
         """l."""
-        return _powers(self.symbol * self.upper_inverse, self.symbol.lowest, 0)
+        return (self.symbol * self.upper_inverse)._between(self.symbol.lowest, 0)
 
     def __repr__(self) -> str:
         return f"<WienerHopf: a of band {self.symbol.band}, 1/a of band {self.inverse.band}>"
@@ -54,7 +54,17 @@ def wiener_hopf(symbol: Symbol | Mapping[int, complex]) -> WienerHopf:
     NotInvertibleError says which of the two fails. SizeLimitError means that a zero lies so
     near the circle that the band of 1/a passes the size limit.
     """
-    a = as_symbol(symbol)
+    factors, winding = factors_and_winding(as_symbol(symbol))
+    if winding:
+        raise NotInvertibleError(
+            f"the symbol has winding number {winding} around 0, so the matrix has no inverse "
+            f"whatever its correction; if the diagonals are misplaced, shift them by {-winding}"
+        )
+    return factors
+
+
+def factors_and_winding(a: Symbol) -> tuple[WienerHopf, int]:
+    """The winding number w of a, and the factors of a / z**w."""
     length = fft.fast_length(max(128, 6 * max(-a.lowest, a.highest)))
     while True:
         values = circle.samples(a.coefficients, a.lowest, length)
@@ -71,8 +81,8 @@ def wiener_hopf(symbol: Symbol | Mapping[int, complex]) -> WienerHopf:
         length = fft.fast_length(max(2 * length, int(2.7 * band)))
 
 
-def _split(a: Symbol, values: Array, modulus: Array, length: int) -> WienerHopf | None:
-    """The factorization, or None if the grid is too coarse for it."""
+def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[WienerHopf, int] | None:
+    """The factors and the winding number, or None if the grid is too coarse for it."""
     real = len(values) < length
     phase = np.angle(values)
     jumps = np.rint((phase[1:] - phase[:-1]) / (2 * np.pi))
@@ -91,10 +101,8 @@ def _split(a: Symbol, values: Array, modulus: Array, length: int) -> WienerHopf 
     ):
         return None
     if winding:
-        raise NotInvertibleError(
-            f"the symbol has winding number {winding} around 0, so the matrix has no inverse "
-            f"whatever its correction; if the diagonals are misplaced, shift them by {-winding}"
-        )
+        values = values * circle.grid(length, real) ** -winding
+        a = Symbol(a.coefficients, a.lowest - winding)
     logarithm[: length // 2 + 1] = 0
     lower_inverse = np.exp(-fft.transform(logarithm, length))
     inverse = 1 / values
@@ -104,19 +112,13 @@ def _split(a: Symbol, values: Array, modulus: Array, length: int) -> WienerHopf 
         if series is None:
             return None
         symbols.append(Symbol._of(coefficients=series[0], lowest=series[1]))
-    return WienerHopf._of(
+    factors = WienerHopf._of(
         symbol=a,
         inverse=symbols[0],
-        upper_inverse=_powers(symbols[1], 0, symbols[1].highest),
-        lower_inverse=_powers(symbols[2], symbols[2].lowest, 0),
+        upper_inverse=symbols[1]._between(0, length),
+        lower_inverse=symbols[2]._between(-length, 0),
     )
-
-
-def _powers(a: Symbol, lowest: int, highest: int) -> Symbol:
-    lowest = max(lowest, a.lowest)
-    return Symbol._of(
-        coefficients=a.coefficients[lowest - a.lowest : highest - a.lowest + 1], lowest=lowest
-    )
+    return factors, winding
 
 
 def _refuse_zero(a: Symbol, modulus: float, angle: float) -> None:

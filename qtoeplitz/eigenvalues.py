@@ -1,0 +1,148 @@
+"""Isolated eigenvalues, by a secant method on the characteristic matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from .characteristic import Characteristic
+from .errors import ConvergenceError, SizeLimitError
+from .matrix import QT, require_square
+from .sections import LARGEST_DENSE
+from .symbol import scalar
+from .truncation import EPS
+from .values import Array
+from .vector import Vector
+
+_STEPS = 60
+_SAME = 1e-7
+
+
+def eigvals(A: QT) -> Array:
+    """The isolated eigenvalues of a semi-infinite A, sorted, and repeated by multiplicity.
+
+    The rest of the spectrum is the symbol's curve and the regions that it winds round. The search
+    starts from the eigenvalues of a leading block and from points beside the curve, and every value
+    is refined on the infinite matrix, so none is spurious. One very near the curve can be missed;
+    `eig_near` refines a guess. A finite matrix gives all its eigenvalues.
+
+    Raises SizeLimitError if a finite matrix, or the support of a correction, passes 4096 rows.
+    """
+    require_square(A, "eigvals")
+    size = A.shape[0] if A._is_finite else max(*A.correction.shape, len(A.limit))
+    if size > LARGEST_DENSE:
+        raise SizeLimitError(
+            f"eigvals needs a dense block of {size} rows, past the limit of {LARGEST_DENSE}; use "
+            "eig_near on the semi-infinite matrix, or a sparse eigensolver on to_operator(A)"
+        )
+    if A._is_finite:
+        return _tidied(np.linalg.eigvals(np.asarray(A)), A)
+    if not size:
+        return np.zeros(0)
+    unit = A / A._size
+    characteristic, real = Characteristic(unit), A.dtype.kind != "c"
+    found: list[complex] = []
+    for start in _starts(unit, size):
+        value = None if real and start.imag < 0 else _refined(characteristic, start, found)
+        if value is not None:
+            value = complex(value.real) if real and abs(value.imag) < _SAME / 2 else value
+            found += [value, value.conjugate()] if real and value.imag else [value]
+    repeated = [s for s in found for _ in range(_multiplicity(characteristic, s, found))]
+    return _tidied(np.array(repeated, complex) * A._size, A)
+
+
+def eig_near(A: QT, guess: complex) -> tuple[Any, Vector]:
+    """The isolated eigenvalue of a semi-infinite A that ``guess`` leads to, and its eigenvector.
+
+    The vector has 2-norm 1; if it does not decay, which takes a limit row, its largest entry is 1.
+    Raises ValueError for a guess on the symbol's curve or where every point is an eigenvalue, and
+    ConvergenceError if it leads to none.
+    """
+    require_square(A, "eig_near")
+    if A._is_finite:
+        raise ValueError("eig_near takes a semi-infinite matrix; for a finite one, use eigvals")
+    scale = A._size or 1.0
+    characteristic, start = Characteristic(A / scale), complex(scalar(guess)) / scale
+    if characteristic(start) is None:
+        raise ValueError(
+            f"the guess {guess} lies on the symbol's curve, or where the curve winds anticlockwise "
+            "and every point is an eigenvalue; give one where winding_number is at most 0"
+        )
+    value = _refined(characteristic, start, []) if characteristic.support else None
+    at_value = None if value is None else characteristic(value)
+    if value is None or at_value is None:
+        raise ConvergenceError(f"the guess {guess} leads to no isolated eigenvalue; try eigvals")
+    vector = characteristic.eigenvector(value, np.linalg.svd(at_value[0])[2][-1].conj())
+    if A.dtype.kind != "c" and abs(value.imag) < 1e-13:
+        return scale * value.real, Vector(vector.head.real, limit=vector.limit.real)
+    return scale * value, vector
+
+
+def _starts(A: QT, support: int) -> Array:
+    n = max(support + 40, min(3 * (support + A.symbol.band) + 120, 500))
+    block = np.linalg.eigvals(A[:n, :n]).astype(complex)
+    # A slowly decaying eigenvector needs a root of a(z) = s just inside the circle.
+    count = 4 * min(A.symbol.band, 16)
+    rim = np.exp(2j * np.pi / count * np.arange(count)) * (1 - 0.02 / A.symbol.band)
+    return np.concatenate((block, A.symbol(rim)))
+
+
+def _refined(characteristic: Characteristic, s: complex, known: list[complex]) -> complex | None:
+    """A new eigenvalue near s. Steps shrink so as to stay on one side of the curve, and to gain."""
+    here = characteristic(s)
+    if here is None:
+        return None
+    M, winding = here
+    residual, y = _least(M)
+    step, slope, setbacks = 1e-8 * (1 + 0.5j), None, 0
+    for _ in range(_STEPS):
+        if any(abs(s - other) < _SAME for other in known):
+            return None
+        if residual <= 4 * EPS or (slope is not None and abs(step) <= 4 * EPS * max(abs(s), 0.1)):
+            break
+        there = characteristic(s + step)
+        trial = None if there is None or there[1] != winding else _least(there[0])
+        if there is None or trial is None or (slope is not None and trial[0] >= residual):
+            step, setbacks = step / (4 if slope is not None else -2), setbacks + 1
+            if setbacks > (8 if winding == 0 else 3):
+                break
+            continue
+        if slope is None or abs(step) > 1e-11:
+            slope = (there[0] - M) / step
+        s, M, (residual, y), gain = s + step, there[0], trial, trial[0] / residual
+        setbacks += 0.9 < gain < 1 and abs(step) > 1e-7
+        bordered = np.block([[M, (slope @ y)[:, None]], [y.conj(), 0]])
+        step = -np.linalg.lstsq(bordered, np.append(M @ y, 0), rcond=1e-14)[0][-1]
+        if abs(s + step) > 4 * max(1, len(y)):
+            step *= 0.5 / abs(step)
+    tolerance = 1e-13 * (1 + np.abs(M).max() + (0 if slope is None else np.abs(slope).max()))
+    return complex(s) if residual <= min(tolerance, 1e-7) else None
+
+
+def _least(M: Array) -> tuple[float, Array]:
+    _, values, vectors = np.linalg.svd(M, full_matrices=False)
+    return float(values[-1]), vectors[-1].conj()
+
+
+def _multiplicity(characteristic: Characteristic, s: complex, found: list[complex]) -> int:
+    """The turns that det M makes round s; where M is not square, the dimension of its kernel."""
+    radius = min([1e-4] + [abs(s - other) / 3 for other in found if other != s])
+    count = 8 * len(characteristic.right)
+    while radius > 1e-13:
+        ring = [
+            characteristic(z)
+            for z in s + radius * np.exp(2j * np.pi * np.linspace(0, 1, min(count, 64) + 1))
+        ]
+        matrices = [point[0] for point in ring if point is not None and point[1] == 0]
+        if len(matrices) == len(ring):
+            angles = np.diff(np.unwrap(np.angle(np.linalg.slogdet(np.array(matrices))[0])))
+            if np.abs(angles).max() < 2:
+                return max(1, round(angles.sum() / (2 * np.pi)))
+        radius /= 100
+    here = characteristic(s)
+    return (
+        1 if here is None else max(1, int((np.linalg.svd(here[0], compute_uv=False) < 1e-9).sum()))
+    )
+
+
+def _tidied(values: Array, A: QT) -> Array:
+    return np.sort(values.real if A.dtype.kind != "c" and not values.imag.any() else values)

@@ -1,0 +1,192 @@
+"""Linear and quadratic matrix equations."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .building import shape_name
+from .curve import spectrum_sample, symbol_curve
+from .errors import ConvergenceError, NotInvertibleError
+from .linalg import inv
+from .matrix import QT, require_square, sum_of_products
+from .reduction import Algebra, cyclic_reduction
+from .sections import ALWAYS_DENSE, LARGEST_DENSE, from_dense
+from .truncation import current_tolerance, relaxed
+from .values import Array
+
+_DOUBLINGS = 40
+_SPARE_STEPS = 8
+
+ALGEBRA = Algebra(
+    lambda B, _: -inv(B),
+    lambda addends, a, b: sum_of_products(addends, [(a, b)]),
+    lambda A: A._size,
+    lambda update, total: update._size / (total._size or 1.0),
+    relaxed,
+)
+
+
+def solve_stein(A: QT, B: QT, C: QT) -> QT:
+    """The solution X of X - A X B = C.
+
+    When the spectral radii of A and B have a product under 1, X is the sum of A^k C B^k, and each
+    step doubles its terms (Smith). Otherwise the equation is turned into Sylvester's, and raises
+    as `solve_sylvester` does.
+    """
+    _check_shapes(A, B, C, "solve_stein")
+    radius = float(np.abs(symbol_curve(A)).max() * np.abs(symbol_curve(B)).max())
+    X = _doubled(A, B, C) if radius < 1 - 1e-9 else None
+    if X is not None:
+        return X
+    eye_a, eye_b = A**0, B**0
+    # X (I - w B) - (A - w I) X B = C for every w, and any w that is regular for both serves.
+    for w in (0.0, 1.0, -1.0, 2 * A._size + 1, 0.5 / (B._size + 1), -0.37):
+        try:
+            P, Q = inv(A - w * eye_a), inv(eye_b - w * B)
+        except NotInvertibleError:
+            continue
+        return solve_sylvester(P, -(B @ Q), P @ C @ Q)
+    raise _inseparable("1 / A and B")
+
+
+def solve_sylvester(A: QT, B: QT, C: QT) -> QT:
+    """The solution X of A X + X B = C.
+
+    A circle or a line must separate the spectra of A and -B; a Moebius map then turns the equation
+    into Stein's. Finite matrices of up to 4096 rows need only spectra that do not meet. Raises
+    ConvergenceError if neither holds, and ValueError if the shapes do not agree.
+    """
+    _check_shapes(A, B, C, "solve_sylvester")
+    X, eye_a, eye_b = None, A**0, B**0
+    if max(C.shape) > ALWAYS_DENSE:
+        real = A.dtype.kind != "c" and B.dtype.kind != "c"
+        p, r, ratio = _separating_map(spectrum_sample(A), -spectrum_sample(B), real)
+        if ratio < 1 - 1e-9:
+            P, Q = inv(A - r * eye_a), inv(B + p * eye_b)
+            X = _doubled(eye_a + (r - p) * P, eye_b + (r - p) * Q, (p - r) * (P @ C @ Q))
+    if X is None and max(C.shape) <= LARGEST_DENSE:
+        kind = np.result_type(A.dtype, B.dtype, C.dtype)
+        X = from_dense(scipy.linalg.solve_sylvester(*(np.asarray(M, kind) for M in (A, B, C))))
+    if X is None:
+        raise _inseparable("A and -B")
+    return _checked(X, [-C], [(A, X), (X, B)], C._size, "Sylvester's equation")
+
+
+def solve_lyapunov(A: QT, C: QT) -> QT:
+    """The solution X of A X + X A^H = C. Raises as `solve_sylvester` does."""
+    require_square(A, "solve_lyapunov")
+    return solve_sylvester(A, A.H, C)
+
+
+def solve_quadratic(A: QT, B: QT, C: QT) -> QT:
+    """The solution X of A X^2 + B X + C = 0 that has the least spectral radius.
+
+    Cyclic reduction finds it when a circle round 0 parts the smaller roots from the larger ones.
+    Raises ConvergenceError if none does. For a Markov chain's G, use ``markov.QBD``, which also
+    handles roots that meet.
+    """
+    _check_shapes(A, B, C, "solve_quadratic")
+    small, large = _root_moduli(A, B, C)
+    if small < large * (1 - 1e-9):
+        steps = _SPARE_STEPS + math.log2(40 / math.log(min(large / max(small, 1e-300), 1e10)))
+        scale = math.sqrt(max(small, 1e-8 * min(large, 1.0)) * min(large, 1e8 * max(small, 1.0)))
+    elif A.shape[0] <= LARGEST_DENSE:
+        steps, scale = 0, math.sqrt((C._size or 1.0) / (A._size or 1.0))
+    else:
+        raise ConvergenceError(
+            f"the symbols' smaller root reaches the modulus {small:.6g}, and the larger one falls "
+            f"to {large:.6g}, so no circle parts them, and no QT solution has the least spectrum"
+        )
+    limit = _DOUBLINGS if A.shape[0] <= LARGEST_DENSE else max(steps, _SPARE_STEPS)
+    try:
+        for count, step in enumerate(cyclic_reduction(C / scale, B, A * scale, ALGEBRA), 1):
+            if step.error <= current_tolerance() or count >= limit:
+                break
+        X = -(inv(step.hat) @ C)
+    except (NotInvertibleError, OverflowError) as error:
+        raise ConvergenceError(f"cyclic reduction broke down: {error}") from error
+    return _checked(X, [C], [(A @ X + B, X)], C._size, "the quadratic equation")
+
+
+def _root_moduli(A: QT, B: QT, C: QT) -> tuple[float, float]:
+    """The largest modulus of the symbols' smaller root, and the least of their larger one."""
+    points = 8 * min(max(M.symbol.band for M in (A, B, C)), 256) + 256
+    a, b, c = (symbol_curve(M, points) / (B._size or 1.0) for M in (A, B, C))
+    root = np.sqrt(b * b - 4 * a * c)
+    half_sum = np.maximum(abs(b + root), abs(b - root)) / 2 + 1e-150
+    return float((abs(c) / half_sum).max()), float((half_sum / (abs(a) + 1e-150)).min())
+
+
+def _doubled(A: QT, B: QT, X: QT) -> QT | None:
+    """The sum of A^k X B^k, or None if it does not converge."""
+    for _ in range(_DOUBLINGS):
+        weight = A._size * B._size
+        if weight <= current_tolerance() or not X._size:
+            return X
+        if weight > 1e8:
+            return None
+        balance = math.sqrt(B._size / A._size)
+        with relaxed(weight):
+            term = A @ X
+        X = sum_of_products([X], [(term, B)])
+        with relaxed(weight**2):
+            A, B = (balance * A) ** 2, (B / balance) ** 2
+    return None
+
+
+def _separating_map(inside: Array, outside: Array, real: bool) -> tuple[Any, Any, float]:
+    """The p and r for which |z - p| / |z - r| is least on one set, beside its least on the other."""
+    inside, outside = (points[:: max(len(points) // 1200, 1)] for points in (inside, outside))
+    gaps = np.abs(inside[:, None] - outside)
+    i, j = np.unravel_index(gaps.argmin(), gaps.shape)
+
+    def candidates(points: Array, nearest: complex, other: complex) -> Array:
+        middle = complex(*((part.min() + part.max()) / 2 for part in (points.real, points.imag)))
+        steps = 0.5 ** np.arange(0, 24, 1.5)
+        away = (nearest - other) / (abs(nearest - other) or 1.0) * gaps.max()
+        out = np.r_[
+            nearest + steps * (middle - nearest), nearest + 1024 * steps**2 * away, points.mean()
+        ]
+        return out.real if real else out
+
+    ps, rs = candidates(inside, inside[i], outside[j]), candidates(outside, outside[j], inside[i])
+    best = ps[0], rs[0], math.inf
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for p in ps:
+            near = np.abs((inside - p) / (inside - rs[:, None])).max(axis=1)
+            far = np.abs((outside - rs[:, None]) / (outside - p)).max(axis=1)
+            ratios = np.nan_to_num(near * far, nan=np.inf)
+            if ratios.min() < best[2]:
+                best = p, rs[ratios.argmin()], float(ratios.min())
+    return best
+
+
+def _checked(X: QT, addends: list[QT], products: list[tuple[QT, QT]], size: float, name: str) -> QT:
+    residual = sum_of_products(addends, products)._size
+    terms = max(a._size * b._size for a, b in products)
+    if residual > 1e4 * current_tolerance() * (terms + size) or residual > 1e-3 * size:
+        raise ConvergenceError(
+            f"{name} is left with a residual of {residual:.1e}, beside terms of size {size:.1e}: "
+            "two spectra that must be apart meet, or nearly; check the coefficients",
+            X,
+        )
+    return X
+
+
+def _check_shapes(A: QT, B: QT, C: QT, name: str) -> None:
+    require_square(A, name)
+    require_square(B, name)
+    if not isinstance(C, QT):
+        raise TypeError(f"{name} takes a QT matrix for C, not a {type(C).__name__}")
+    if C.shape != (A.shape[0], B.shape[0]):
+        names = ", ".join(shape_name(M.shape) for M in (A, B, C))
+        raise ValueError(f"A, B and C are {names}; C needs the rows of A and the columns of B")
+
+
+def _inseparable(spectra: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"no circle or line separates the spectra of {spectra}, so the equation is singular, or "
+        "outside what this solver handles; see qtoeplitz.plot.spectrum"
+    )

@@ -1,0 +1,71 @@
+"""The inverse of a large finite QT matrix, at a cost that does not depend on its size.
+
+The Wiener-Hopf factors give the inverse X of T(a) at each end, up to terms that vanish when the
+ends are apart. Then A X = I + F with F of low rank, and A^-1 = X (I + F)^-1 by Woodbury's formula.
+"""
+
+from itertools import accumulate
+
+import numpy as np
+
+from .compression import as_factors
+from .factors import WienerHopf
+from .finite import FiniteParts
+from .finite_arithmetic import combine_finite
+from .inverse import solve_capacitance
+from .lowrank import Dense, factored
+from .patches import Patch, compressed, flipped, meet, moved, picked
+from .symbol import Symbol
+
+
+def invert_finite(a: FiniteParts, factors: WienerHopf) -> FiniteParts:
+    n = a.shape[0]
+    lower, upper = factors.lower_inverse, factors.upper_inverse
+    end = flipped(upper._transposed()._product_defect(lower._transposed()))
+    ends = [
+        Patch(0, 0, lower._product_defect(upper)),
+        Patch(n - end.shape[0], n - end.shape[1], end),
+    ]
+    guess = FiniteParts(a.shape, factors.inverse, compressed(ends, a.shape, factors.inverse.norm))
+    product = combine_finite([], [(a, guess)])
+    if not (product.patches or product.limits):
+        return guess
+    return combine_finite([], [(guess, _woodbury(product))])
+
+
+def _woodbury(a: FiniteParts) -> FiniteParts:
+    """(I + F)^-1, where F is the patches and the limit row of a."""
+    terms = [(patch, as_factors(patch.term)) for patch in a.patches]
+    # Each term of F is a column times a row. A column of None is e.
+    columns = [(p.rows, t._left * np.linalg.norm(t._right, axis=1)[:, None]) for p, t in terms]
+    rows = [(p.columns, t._right / _norms(t._right)) for p, t in terms]
+    rows += [(row.columns, row.term.toarray()) for row in a.limits]
+    ends = list(accumulate(len(vectors) for _, vectors in rows))
+    spans = [slice(end - len(vectors), end) for end, (_, vectors) in zip(ends, rows)]
+
+    coupling = np.zeros((ends[-1], ends[-1]), a.dtype)
+    for span, (places, vectors) in zip(spans, rows):
+        coupling[span, ends[len(terms) - 1] if terms else 0 :] = vectors.sum(axis=1)[:, None]
+        for other, (support, column) in zip(spans, columns):
+            if shared := meet(places, support):
+                left = picked(vectors, moved(shared, -places.start))
+                coupling[span, other] = left @ picked(column, moved(shared, -support.start)).T
+    core = -solve_capacitance(coupling, np.eye(len(coupling)))
+
+    patches, limits = [], []
+    for k, span in enumerate(spans):
+        for other, (places, vectors) in zip(spans, rows):
+            if core[span, other].any():
+                row = core[span, other] @ vectors
+                if k < len(columns):
+                    patches.append(
+                        Patch(columns[k][0].start, places.start, factored(columns[k][1], row))
+                    )
+                else:
+                    limits.append(Patch(0, places.start, Dense(row)))
+    return FiniteParts(a.shape, Symbol([1.0]), tuple(patches), tuple(limits))
+
+
+def _norms(vectors: np.ndarray) -> np.ndarray:
+    norms = np.linalg.norm(vectors, axis=1)[:, None]
+    return np.where(norms > 0, norms, 1.0)
