@@ -2,17 +2,21 @@
 
 from qtoeplitz import ConvergenceError, SizeLimitError
 
+from . import gallery
 from .chains.gm1 import GM1
+from .chains.level_dependent import LevelDependent
 from .chains.non_skip_free import NonSkipFree
 from .chains.qbd import QBD
 from .chains.quadrant.table import to
 from .chains.skip_free_down import MG1
+from .chains.tree import TreeQBD
 from .distributions.joint import JointDistribution
 from .distributions.levels import Distribution
 from .distributions.marginal import Marginal
 from .errors import ModelError, NotPositiveRecurrentError
 from .solvers.control import Step
 from .solvers.solution import Solution
+from .sweeps import sweep
 from .walks.quarter_plane import QuarterPlaneWalk
 
 __all__ = [
@@ -22,6 +26,7 @@ __all__ = [
     "ConvergenceError",
     "Distribution",
     "JointDistribution",
+    "LevelDependent",
     "Marginal",
     "ModelError",
     "NonSkipFree",
@@ -30,5 +35,8 @@ __all__ = [
     "SizeLimitError",
     "Solution",
     "Step",
+    "TreeQBD",
+    "gallery",
+    "sweep",
     "to",
 ]

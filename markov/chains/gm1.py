@@ -13,7 +13,6 @@ from qtoeplitz.values import Array, freeze
 from ..blocks import gth
 from ..blocks.interface import norm, ones, sojourn
 from ..distributions.balance import Generator
-from ..distributions.finite_phases import MatrixAnalyticDistribution
 from ..distributions.levels import Distribution
 from ..distributions.recurrence import Recurrence
 from ..errors import KINDS, ModelError
@@ -145,7 +144,7 @@ class GM1(Homogeneous):
         )
         rows = [self._row(n) for n in range(last + 1)]
         chain = Generator(rows, dict(enumerate(self._blocks, -self._depth)), {0: restart})
-        return MatrixAnalyticDistribution(law, chain, self._rate, solution.error_estimate)
+        return self._distribution(law, chain, solution)
 
     def _restart(self, last: int, nothing: Array) -> Array:
         if self._leak is None:

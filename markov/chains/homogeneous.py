@@ -1,7 +1,7 @@
 """What the chains with repeating levels share: reading, drift, stability and the stationary law."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from qtoeplitz.truncation import check_entries
 from qtoeplitz.values import Array, freeze
 
 from ..blocks.interface import Block, identity, ones
-from ..distributions.balance import Generator
+from ..distributions.balance import Generator, residual
 from ..distributions.finite_phases import MatrixAnalyticDistribution
 from ..distributions.levels import Distribution
+from ..distributions.recurrence import Recurrence
 from ..errors import KINDS, ModelError, NotPositiveRecurrentError
 from ..solvers.control import Control, Outcome, Step
 from ..solvers.equation import Equation
@@ -218,8 +219,11 @@ class Homogeneous(Summarized):
         chain, m = self._generator, self._blocks.shape[1]
         ladder = np.split(solution.G[:m], self._depth, axis=1)[::-1]
         weights = [ones(row[n]) for n, row in enumerate(chain.rows)] + [ones(ladder[0])]
-        law = stationary_law(chain, ladder, weights)
-        return MatrixAnalyticDistribution(law, chain, self._rate, solution.error_estimate)
+        return self._distribution(stationary_law(chain, ladder, weights), chain, solution)
+
+    def _distribution(self, law: Recurrence, chain: Generator, solution: Solution) -> Distribution:
+        misfit = partial(residual, law, chain, self._rate)
+        return MatrixAnalyticDistribution(law, misfit, solution.error_estimate)
 
     def _require_stable(self) -> None:
         kind, drifts = self.classify(), self._drifts

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,6 @@ from qtoeplitz.values import Array
 
 from ..blocks.dense import spectral_radius
 from ..blocks.roots import root_between
-from . import balance
 from .levels import Distribution
 from .marginal import Masses
 from .recurrence import Recurrence
@@ -49,17 +49,12 @@ class MatrixAnalyticDistribution(Distribution):
     """A `Distribution` given by Ramaswami's formula, of which the geometric law is a case."""
 
     _law: Recurrence
-    _chain: balance.Generator
     _level: LevelMasses
-    _rate: float
+    _misfit: Callable[[], float]
     _solver_error: float
 
-    def __init__(
-        self, law: Recurrence, chain: balance.Generator, rate: float, solver_error: float
-    ) -> None:
-        self._set(
-            _law=law, _chain=chain, _level=LevelMasses(law), _rate=rate, _solver_error=solver_error
-        )
+    def __init__(self, law: Recurrence, residual: Callable[[], float], solver_error: float) -> None:
+        self._set(_law=law, _level=LevelMasses(law), _misfit=residual, _solver_error=solver_error)
 
     def _masses(self) -> Masses:
         return self._level
@@ -70,7 +65,7 @@ class MatrixAnalyticDistribution(Distribution):
 
     @cached_property
     def residual(self) -> float:
-        return balance.residual(self._law, self._chain, self._rate)
+        return self._misfit()
 
     @cached_property
     def error_estimate(self) -> float:

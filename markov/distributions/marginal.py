@@ -141,7 +141,7 @@ class Marginal(Summarized):
             raise ValueError(f"q is {q!r}; give probabilities, between 0 and 1")
 
         def least(p: float) -> float:
-            if p == never and self.decay_rate > 0:
+            if p == never and self.decay_rate != 0:
                 return math.inf
             low, high = -1, 0
             while not reached(high, p):

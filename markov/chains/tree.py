@@ -1,0 +1,268 @@
+"""Tree-like processes: the level is a node of an infinite tree."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qtoeplitz import ConvergenceError, NotInvertibleError
+from qtoeplitz.display import Summarized
+from qtoeplitz.truncation import DEFAULT_TOLERANCE
+from qtoeplitz.values import Array, freeze
+
+from ..blocks import gth
+from ..blocks.dense import spectral_radius
+from ..blocks.interface import norm, ones, sojourn
+from ..distributions.recurrence import Recurrence
+from ..distributions.tree import TreeDistribution
+from ..errors import KINDS, ModelError, NotPositiveRecurrentError
+from ..solvers import tree
+from ..solvers.control import ACCEPTABLE_ERROR, Control, Estimate, Outcome, Step, converge
+from ..solvers.solution import Solution
+from ..solvers.successive import from_differences
+from .passage import LINEAR_STEPS, QUADRATIC_STEPS
+from .reading import Time, as_block, check_shape, checked_time, read_row
+
+_METHODS = "auto", "newton", "fixed-point", "cr"
+_NEARLY_STOCHASTIC = 1e-5
+_NO_MARGIN = 1e-13
+
+
+class TreeSolution(Solution):
+    """G and R hold one matrix for each child. S is U in generator form."""
+
+    _equation: tree.TreeEquation
+    _discrete: bool
+
+    @property
+    def S(self) -> Array:
+        """The minimal solution of S + the sum of up[i] S^-1 down[i] = local (less I if discrete)."""
+        return self._value
+
+    @cached_property
+    def _is_stochastic(self) -> bool:
+        return _lack(self._equation, self.S) <= 10 * self.error_estimate + 1e-13
+
+    @cached_property
+    def _sojourn(self) -> Array:
+        return sojourn(self.S, [self._equation.downs[0]] if self._is_stochastic else [])
+
+    @cached_property
+    def G(self) -> Array:
+        return freeze(np.maximum(self._sojourn @ self._equation.downs, 0.0))
+
+    @cached_property
+    def R(self) -> Array:
+        return freeze(np.maximum(self._equation.ups @ self._sojourn, 0.0))
+
+    @cached_property
+    def U(self) -> Array:
+        return freeze(self.S + self._discrete * np.eye(len(self.S)))
+
+    @cached_property
+    def residual(self) -> float:
+        return norm(self._equation.returns(self.G) - self.S) / norm(self._equation.local)
+
+
+class TreeQBD(Summarized):
+    """A chain on the nodes of a tree, each with the same phases.
+
+    ``up[i]`` leads from a node to its child i, ``down[i]`` from a child i to its parent, and
+    ``local`` stays. For every i, the rows of local + down[i] + the sum of ``up`` sum to 1, or in
+    continuous time to 0. The root has the block ``root`` in place of local; by default a step down
+    from it stays there, by the mean of ``down``. ``time``, ``normalize`` and the errors are as for
+    `QBD`, with dense blocks.
+    """
+
+    time: Time
+    """"continuous" or "discrete"."""
+    _equation: tree.TreeEquation
+    _root: Array
+
+    def __init__(
+        self,
+        local: Any,
+        *,
+        up: Sequence[Any],
+        down: Sequence[Any],
+        root: Any = None,
+        time: Time | None = None,
+        normalize: bool = False,
+    ) -> None:
+        m = len(as_block(local, "local"))
+
+        def named(name: str, block: Any) -> tuple[str, Array]:
+            return name, check_shape(as_block(block, name), (m, m), name)
+
+        counts = [len(blocks) if hasattr(blocks, "__len__") else 0 for blocks in (up, down)]
+        if not counts[0] == counts[1] > 0:
+            raise ModelError(
+                f"up has {counts[0]} blocks and down has {counts[1]}; give two lists with one "
+                "block for each child"
+            )
+        ups = {1 + i: named(f"up[{i}]", block) for i, block in enumerate(up)}
+        time, rows = checked_time(time), []
+        for i, block in enumerate(down):
+            row = {0: named("local", local), -1: named(f"down[{i}]", block)} | ups
+            time, checked = read_row(row, 0, time, normalize)
+            rows.append(checked)
+        assert time is not None
+        first, downs = rows[0], np.array([row[-1] for row in rows])
+        downs *= _ratios(downs[0].sum(axis=1), downs.sum(axis=2), normalize)[:, :, None]
+        equation = tree.TreeEquation(first[0].copy(), np.array([first[k] for k in ups]), downs)
+        if root is None:
+            top = equation.local + downs.mean(axis=0)
+        else:
+            top = read_row({0: named("root", root)} | ups, 0, time, normalize)[1][0].copy()
+        self._set(time=time, _equation=equation, _root=top)
+
+    def solve(
+        self,
+        *,
+        method: str = "auto",
+        tol: float | None = None,
+        max_iter: int | None = None,
+        keep_iterates: bool = False,
+        callback: Callable[[Step], object] | None = None,
+        progress: bool = False,
+    ) -> TreeSolution:
+        """S, with G[i] = (-S)^-1 down[i] and R[i] = up[i] (-S)^-1, stable chain or not.
+
+        ``method`` is "newton", which "auto" takes, "fixed-point", or "cr" for cyclic reduction
+        inside a fixed point. The iterates are those of S. The other options, and ConvergenceError,
+        are as for `QBD.solve`.
+        """
+        if method not in _METHODS:
+            raise ValueError(f"method is {method!r}; give one of {', '.join(map(repr, _METHODS))}")
+        control = Control(tol, max_iter, keep_iterates, callback, progress)
+        method, equation = "newton" if method == "auto" else method, self._equation
+        limit = QUADRATIC_STEPS if method == "newton" else LINEAR_STEPS
+        try:
+            outcome = converge(self._estimates(method), method, control, DEFAULT_TOLERANCE, limit)
+            outcome = self._verified(outcome, method, tol)
+        except NotInvertibleError as error:
+            raise ModelError(f"some phases of a node lead neither up nor down ({error})") from error
+        return TreeSolution(method, outcome, _equation=equation, _discrete=self.time == "discrete")
+
+    def _estimates(self, method: str) -> Iterator[Estimate]:
+        """Changes of S are measured with each row in units of its own rate of leaving the node."""
+        equation = self._equation
+        steps = {
+            "newton": self._newton,
+            "fixed-point": lambda: tree.fixed_point(equation),
+            "cr": lambda: tree.reduction_by_child(equation),
+        }[method]()
+        N = sojourn(equation.local, [equation.downs[0], *equation.ups])
+        last: list[Array] = []
+
+        def scaled() -> Iterator[Array]:
+            for S in steps:
+                last[:] = [S]
+                yield N @ (S - equation.local)
+
+        for estimate in from_differences(scaled()):
+            yield estimate._replace(iterate=lambda S=last[0]: S)  # type: ignore[misc]
+
+    def _newton(self) -> Iterator[Array]:
+        """From below; and once G is nearly stochastic, among stochastic matrices if that is right."""
+        equation, tried = self._equation, False
+        for S in tree.newton(equation, equation.local):
+            yield S
+            if not tried and _lack(equation, S) < _NEARLY_STOCHASTIC:
+                tried = True
+                steps = tree.newton(
+                    equation, S - np.diag((S + equation.downs[0]).sum(axis=1)), True
+                )
+                ahead = [next(steps) for _ in range(4)]
+                if _load(equation, ahead[-1]) <= 1 + _NO_MARGIN:
+                    yield from ahead[1:]
+                    yield from steps
+
+    def _verified(self, outcome: Outcome, method: str, tol: float | None) -> Outcome:
+        equation, S = self._equation, outcome.value
+        limit, lack = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0)), _lack(equation, S)
+        step = tree.correction(equation, S, lack <= limit and _load(equation, S) <= 1 + _NO_MARGIN)
+        error = norm(sojourn(S) @ step)
+        if not error <= limit:
+            raise ConvergenceError(
+                f"{method} ended at an S that puts G off by about {error:.1e}: the chain is too "
+                "stiff or too near null recurrence for it; try method='auto', or a larger tol",
+                S,
+                outcome.history,
+            )
+        return outcome._replace(error=max(error, outcome.error))
+
+    @cached_property
+    def _solution(self) -> TreeSolution:
+        try:
+            return self.solve()
+        except ConvergenceError:
+            return self.solve(tol=1e-7)  # barely transient, which is still plain to see
+
+    @property
+    def load(self) -> float:
+        """The spectral radius of the sum of the R[i]: under 1 exactly when the chain is stable."""
+        return spectral_radius(self._solution.R.sum(axis=0))
+
+    def classify(self) -> str:
+        """ "positive recurrent", "null recurrent" or "transient". A tree needs S to tell."""
+        return _kind(self._solution)
+
+    def stationary(
+        self,
+        *,
+        max_iter: int | None = None,
+        callback: Callable[[Step], object] | None = None,
+        progress: bool = False,
+    ) -> TreeDistribution:
+        """The stationary law. Raises NotPositiveRecurrentError if there is none."""
+        watched = max_iter or callback or progress
+        solution = (
+            self.solve(max_iter=max_iter, callback=callback, progress=progress)
+            if watched
+            else self._solution
+        )
+        if _kind(solution) != KINDS[-1]:
+            reached = solution.G[0].sum(axis=1).min()
+            raise NotPositiveRecurrentError(
+                f"the chain is {_kind(solution)}: the parent is reached with probability "
+                f"{reached:.6g}, and in no finite mean time; lower the rates up, or raise those down"
+            )
+        ups, R = self._equation.ups, solution.R.sum(axis=0)
+        censored = self._root + (ups @ solution.G).sum(axis=0)
+        root, e = gth.stationary_vector(censored), ones(R)
+        law = Recurrence([root], [e], (root @ R)[None], R[None], sojourn(R - np.eye(len(R))), e)
+        misfit = norm(law.head[0] @ censored) / norm(self._equation.local) + solution.residual
+        return TreeDistribution(law, solution.R, misfit, solution.error_estimate)
+
+    def _summary(self) -> tuple[str, dict[str, Any]]:
+        children, m, _ = self._equation.ups.shape
+        return "TreeQBD", {"phases": m, "children": children, "time": self.time}
+
+
+def _ratios(wanted: Array, found: Array, normalize: bool) -> Array:
+    """Rescaling each child's row on its own must not leave them with different rates down."""
+    if normalize and not np.allclose(found, wanted, rtol=1e-2, atol=0):
+        child, row = np.argwhere(~np.isclose(found, wanted, rtol=1e-2, atol=0))[0]
+        raise ModelError(
+            f"row {row} sums to {found[child, row]:.6g} in down[{child}] and to {wanted[row]:.6g} in "
+            "down[0]; the rate of leaving a node downward cannot depend on which child it is"
+        )
+    return np.divide(wanted, found, out=np.ones_like(found), where=found > 0)
+
+
+def _lack(equation: tree.TreeEquation, S: Array) -> float:
+    """How far the G[i] are from stochastic."""
+    return float(np.abs(1 - sojourn(S) @ equation.downs[0].sum(axis=1)).max())
+
+
+def _load(equation: tree.TreeEquation, S: Array) -> float:
+    return spectral_radius(equation.ups.sum(axis=0) @ sojourn(S, [equation.downs[0]]))
+
+
+def _kind(solution: TreeSolution) -> str:
+    if not solution._is_stochastic:
+        return KINDS[1]
+    margin = spectral_radius(solution.R.sum(axis=0)) - 1
+    return KINDS[(margin > _NO_MARGIN) - (margin < -_NO_MARGIN)]
