@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from . import circle, fft
 from .errors import NotInvertibleError
 from .symbol import Symbol, as_symbol
 from .truncation import EPS, check_length, current_tolerance
-from .values import Array, Frozen
+from .values import Array, Frozen, cached_property
 
 _VANISHING = 16 * EPS
 
@@ -65,7 +64,9 @@ def wiener_hopf(symbol: Symbol | Mapping[int, complex]) -> WienerHopf:
 
 def factors_and_winding(a: Symbol) -> tuple[WienerHopf, int]:
     """The winding number w of a, and the factors of a / z**w."""
-    length = fft.fast_length(max(128, 6 * max(-a.lowest, a.highest)))
+    # A small grid costs less than a second attempt does.
+    reach = max(-a.lowest, a.highest)
+    length = fft.fast_length(max(256, 6 * reach + min(6 * reach, 512)))
     while True:
         values = circle.samples(a.coefficients, a.lowest, length)
         modulus = np.abs(values)

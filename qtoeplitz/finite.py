@@ -7,7 +7,6 @@ corrections meet; then they merge.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from .lowrank import Corner, Dense, factored
 from .parts import NO_TRANSPOSE
 from .patches import Patch, picked
 from .symbol import Symbol
-from .values import Array, Frozen
+from .values import Array, Frozen, cached_property
 
 
 class FiniteParts(Frozen):

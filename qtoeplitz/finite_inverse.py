@@ -12,7 +12,7 @@ from .compression import as_factors
 from .factors import WienerHopf
 from .finite import FiniteParts
 from .finite_arithmetic import combine_finite
-from .inverse import solve_capacitance
+from .inverse import capacitance_inverse
 from .lowrank import Dense, factored
 from .patches import Patch, compressed, flipped, meet, moved, picked
 from .symbol import Symbol
@@ -50,7 +50,7 @@ def _woodbury(a: FiniteParts) -> FiniteParts:
             if shared := meet(places, support):
                 left = picked(vectors, moved(shared, -places.start))
                 coupling[span, other] = left @ picked(column, moved(shared, -support.start)).T
-    core = -solve_capacitance(coupling, np.eye(len(coupling)))
+    core = -capacitance_inverse(coupling)
 
     patches, limits = [], []
     for k, span in enumerate(spans):

@@ -39,7 +39,7 @@ def invert(a: Parts) -> Parts:
     if len(a.limit):
         coupling = coupling.astype(np.result_type(coupling, constant), copy=False)
         coupling[:, -1] += weight * constant * right.sum(axis=1)
-    update = -solve_capacitance(coupling, upper._left_times(lower._left_times(right)))
+    update = -capacitance_inverse(coupling) @ upper._left_times(lower._left_times(right))
 
     term = factored(solved, update)
     corner = Dense(term.toarray()) if len(solved) > 32 and _is_small(*term.shape) else term
@@ -73,15 +73,18 @@ def _solved_ones(factors: WienerHopf) -> tuple[Array, complex]:
     return upper_total * deficit, upper_total * lower_total
 
 
-def solve_capacitance(coupling: Array, rhs: Array) -> Array:
-    """(I + coupling)^-1 rhs. Its condition is judged against I and the coupling, which cancel."""
-    getrf, gecon, getrs = get_lapack_funcs(("getrf", "gecon", "getrs"), (coupling, rhs))
-    size = 1 + float(np.abs(coupling).sum(axis=0).max())
-    lu, pivots, zero_pivot = getrf(coupling + np.eye(len(coupling)))
-    reciprocal_condition = 0.0 if zero_pivot else gecon(lu, size)[0]
-    if reciprocal_condition <= _SINGULAR:
+def capacitance_inverse(coupling: Array) -> Array:
+    """(I + coupling)^-1. Its condition is judged against I and the coupling, which can cancel."""
+    getrf, getri, lange = get_lapack_funcs(("getrf", "getri", "lange"), (coupling,))
+    matrix = coupling.T.copy(order="F")
+    size = 1 + lange("1", matrix)
+    matrix.T.ravel()[:: len(matrix) + 1] += 1
+    lu, pivots, zero_pivot = getrf(matrix, overwrite_a=True)
+    inverse = lu if zero_pivot else getri(lu, pivots, 64 * len(lu), overwrite_lu=True)[0]
+    reciprocal_condition = 0.0 if zero_pivot else 1 / (size * lange("1", inverse))
+    if not reciprocal_condition > _SINGULAR:
         raise NotInvertibleError(
             "the correction makes the matrix singular, though its Toeplitz part is invertible "
             f"(reciprocal condition {reciprocal_condition:.1e}); check the correction and limit"
         )
-    return getrs(lu, pivots, rhs)[0]
+    return inverse.T

@@ -1,6 +1,5 @@
 """Inverses, factorizations and linear systems."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from .matrix import QT, inverse_of, require_square
 from .pivoted import PivotedLU
 from .sections import ALWAYS_DENSE, LARGEST_DENSE, from_dense
 from .truncation import current_size_limit, current_tolerance, size_limit
-from .values import Frozen, finite_array
+from .values import Frozen, cached_property, finite_array
 from .vector import Vector
 
 

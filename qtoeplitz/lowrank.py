@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg.blas import dnrm2, dznrm2
 
 from .truncation import check_entries, check_length
-from .values import Array, Frozen, finite_array
+from .values import Array, Frozen, cached_property, finite_array
 
 
 def euclidean(array: Array) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from numbers import Number
 from typing import Any
 
@@ -22,7 +22,7 @@ from .indexing import axis_range, dropped
 from .lowrank import LowRank
 from .symbol import Symbol, scalar
 from .truncation import check_entries, threshold
-from .values import Array, Frozen
+from .values import Array, Frozen, cached_property
 from .vector import Vector
 from .vector_products import times_vector, vector_times
 
@@ -164,6 +164,8 @@ class QT(Frozen):
         if not isinstance(factor, Number):
             return NotImplemented
         number = scalar(factor)
+        if number == 1 and isinstance(number, float):
+            return self
         if number == 0:
             return QT(number, shape=self.shape)
         threshold(self._size * abs(number))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from .compression import as_factors
 from .lowrank import NO_CORNER, Corner, Dense, LowRank
 from .symbol import Symbol
-from .values import Array, Frozen, freeze, padded_sum
+from .values import Array, Frozen, cached_property, freeze, padded_sum
 
 NO_LIMIT = freeze(np.zeros(0))
 NO_TRANSPOSE = (

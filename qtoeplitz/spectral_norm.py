@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
-from scipy.optimize import brentq, minimize_scalar
 
 from . import circle, fft
 from .errors import SizeLimitError
@@ -30,6 +29,8 @@ def spectral_norm(A: QT) -> float:
 
 def largest_modulus(a: Symbol) -> float:
     """The maximum of |a| on the unit circle."""
+    from scipy.optimize import minimize_scalar
+
     length = fft.fast_length(16 * a.band)
     moduli = np.abs(circle.samples(a.coefficients.astype(complex), a.lowest, length))
     peaks = np.flatnonzero((moduli >= np.roll(moduli, 1)) & (moduli >= np.roll(moduli, -1)))
@@ -52,6 +53,8 @@ def _semi_infinite(A: QT) -> float:
     For s above that, s I - A^H A is positive definite while T(s - |a|^2)^-1 E has its eigenvalues
     under 1, and those fall as s rises.
     """
+    from scipy.optimize import brentq
+
     essential, gram = largest_modulus(A.symbol), A.H @ A
     E = gram.correction
     if not E.rank:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from itertools import chain
 from numbers import Number
 from typing import Any
@@ -15,7 +14,7 @@ from numpy.typing import ArrayLike
 from . import circle
 from .structured import HankelProduct, convolve, toeplitz_section
 from .truncation import EPS, check_length, energies, kept, threshold
-from .values import Array, Frozen, finite_array
+from .values import Array, Frozen, cached_property, finite_array
 
 _FUNCTION_NOISE = 1000 * EPS
 # Angles that lie on no grid, where aliasing cannot hide.

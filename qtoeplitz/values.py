@@ -1,6 +1,6 @@
 """Immutable values, and the arrays inside them."""
 
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,25 @@ def freeze(value: Any) -> Any:
     return value
 
 
+if TYPE_CHECKING:
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property:
+        """As in functools, whose version makes all instances share one lock before Python 3.12.
+
+        The values are deterministic, so two threads that race only repeat some work.
+        """
+
+        def __init__(self, method):
+            self.method, self.__doc__ = method, method.__doc__
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            return instance.__dict__.setdefault(self.method.__name__, self.method(instance))
+
+
 class Frozen:
     """A value whose attributes are set once, and stay read-only through pickling."""
 
@@ -34,7 +53,8 @@ class Frozen:
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         for field in fields.values():
-            freeze(field)
+            if isinstance(field, (np.ndarray, tuple)):
+                freeze(field)
         self.__dict__.update(fields)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

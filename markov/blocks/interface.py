@@ -118,6 +118,8 @@ def series(like: Block, terms: Sequence[Any]) -> Series:
 
 @singledispatch
 def weighted_sum(terms: Series, weights: Sequence[float]) -> Any:
+    if len(terms) == 1:
+        return weights[0] * terms[0]
     return fused(terms[0], [weight * term for weight, term in zip(weights, terms)], [])
 
 

@@ -23,22 +23,26 @@ from ..solvers.equation import folded
 
 
 def stationary_law(
-    chain: Generator, ladder: Sequence[Block], weights: Sequence[Row], lowest: int = 0
+    chain: Generator,
+    ladder: Sequence[Block],
+    weights: Sequence[Row],
+    lowest: int = 0,
+    N: Block | None = None,
 ) -> Recurrence:
     """The law, given ladder[j - 1], the first passage below a level that ends j levels down.
 
     ``weights`` has e for each boundary level, and then for the levels that repeat. The levels under
-    ``lowest`` are transient.
+    ``lowest`` are transient. N is the sojourn at a level before the first one below, if it is known.
     """
     first, like = len(chain.rows), ladder[0]
-    zero = 0.0 * like
     longest = max(max(chain.steps), 1)
-    stars = folded([chain.steps.get(k, zero) for k in range(longest + 1)], ladder)
-    exits = [block for k, block in chain.steps.items() if k < 0]
-    if len(ladder) > 1:
-        exits += [a @ g for j, a in enumerate(stars[1:], 1) for g in ladder[j:]]
-    N = sojourn(stars[0], exits)
-    ratios = series(like, [star @ N for star in stars[1:]])
+    steps = [chain.steps[k] if k in chain.steps else 0.0 * like for k in range(longest + 1)]
+    rises = folded(steps[1:], ladder)
+    if N is None:
+        exits = [block for k, block in chain.steps.items() if k < 0]
+        exits += [rise @ g for j, rise in enumerate(rises[: len(ladder)], 1) for g in ladder[j:]]
+        N = sojourn(fused(like, steps[:1], list(zip(rises, ladder))), exits)
+    ratios = series(like, [rise @ N for rise in rises])
     total = sojourn(weighted_sum(ratios, [1.0] * longest) - identity(like))
 
     rows, entries = [], []

@@ -1,13 +1,12 @@
 """A finite phase process: its classes and drift, and what they imply for the solvers."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qtoeplitz import ConvergenceError
 from qtoeplitz.truncation import EPS
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, cached_property
 
 from ..blocks import gth
 from ..blocks.dense import spectral_abscissa, spectral_radius

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qtoeplitz import QT, ConvergenceError
-from qtoeplitz.values import Array, freeze
+from qtoeplitz.values import Array, cached_property, freeze
 
 from ..blocks import gth
 from ..blocks.interface import norm, ones, sojourn

@@ -1,7 +1,7 @@
 """What the chains with repeating levels share: reading, drift, stability and the stationary law."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from qtoeplitz import QT, NotInvertibleError
 from qtoeplitz.display import Summarized
 from qtoeplitz.truncation import check_entries
-from qtoeplitz.values import Array, freeze
+from qtoeplitz.values import Array, cached_property, freeze
 
 from ..blocks.interface import Block, identity, ones
 from ..distributions.balance import Generator, residual

@@ -1,12 +1,12 @@
 """Semi-infinite QT blocks: what their phase process implies for G and for the stationary law."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from numbers import Number
 from typing import Any
 
 import qtoeplitz as qt
 from qtoeplitz import QT, ConvergenceError
+from qtoeplitz.values import cached_property
 
 from ..blocks.interface import norm, precision, rank_one
 from ..distributions.infinite_phases import InfinitePhaseDistribution

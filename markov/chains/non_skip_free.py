@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qtoeplitz.truncation import DEFAULT_TOLERANCE
+from qtoeplitz.values import cached_property
 
 from ..blocks.interface import grid
 from ..errors import ModelError

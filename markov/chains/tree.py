@@ -1,7 +1,6 @@
 """Tree-like processes: the level is a node of an infinite tree."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from qtoeplitz import ConvergenceError, NotInvertibleError
 from qtoeplitz.display import Summarized
 from qtoeplitz.truncation import DEFAULT_TOLERANCE
-from qtoeplitz.values import Array, freeze
+from qtoeplitz.values import Array, cached_property, freeze
 
 from ..blocks import gth
 from ..blocks.dense import spectral_radius

@@ -3,12 +3,11 @@
 import math
 import operator
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from qtoeplitz.truncation import EPS, check_entries
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, cached_property
 
 from ..blocks.dense import spectral_radius
 from ..blocks.roots import root_between

@@ -1,12 +1,12 @@
 """The stationary law of a chain with QT blocks."""
 
 import operator
-from functools import cached_property
 
 import numpy as np
 
 from qtoeplitz import Vector
 from qtoeplitz.truncation import check_entries
+from qtoeplitz.values import cached_property
 
 from .levels import Distribution
 from .marginal import Marginal, Masses

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -14,7 +13,7 @@ from qtoeplitz.display import Summarized, axes
 from qtoeplitz.indexing import axis_range, dropped
 from qtoeplitz.lowrank import euclidean
 from qtoeplitz.truncation import check_entries
-from qtoeplitz.values import Array, fitted
+from qtoeplitz.values import Array, cached_property, fitted
 
 from .infinite_phases import axis_marginal
 from .marginal import Marginal, checked_order, values_of

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from qtoeplitz import Vector
 from qtoeplitz.lowrank import euclidean
 from qtoeplitz.truncation import EPS, check_length, current_tolerance
-from qtoeplitz.values import Array, fitted, padded_sum
+from qtoeplitz.values import Array, cached_property, fitted, padded_sum
 
 from . import balance
 from .marginal import Tabulated

@@ -6,13 +6,12 @@ up enter the sum. That is Ramaswami's formula, and with one R it is the matrix-g
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
 from qtoeplitz import SizeLimitError
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, cached_property
 
 from ..blocks.interface import (
     Block,

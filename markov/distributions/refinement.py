@@ -1,13 +1,12 @@
 """What takes more than one solve of a walk: far tails, and the error."""
 
 import warnings
-from functools import cached_property
 
 import numpy as np
 
 from qtoeplitz import ConvergenceError, SizeLimitError, size_limit, tolerance
 from qtoeplitz.truncation import current_size_limit, current_tolerance
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, cached_property
 
 from .plane import Solver, TiltedLaw
 

@@ -2,12 +2,11 @@
 
 import math
 import pickle
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, cached_property
 
 from .levels import Distribution
 from .marginal import Masses, Tabulated

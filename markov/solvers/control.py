@@ -37,12 +37,15 @@ class Estimate(NamedTuple):
     """The factor by which a linear iteration is seen to shrink its error."""
     confirm: Callable[[], float] | None = None
     """A dearer estimate of the error, to be consulted before stopping."""
+    sojourn: Callable[[], Any] | None = None
+    """(-U)^-1, if the method has it on its way to G."""
 
 
 class Outcome(NamedTuple):
     value: Any
     history: tuple[Step, ...]
     error: float
+    sojourn: Any = None
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,8 @@ def converge(
                 goal = max(ACCEPTABLE_ERROR, 1000 * precision)
             if error <= goal:
                 _logger.info("%s converged in %d steps, to an error of %.1e", name, count, error)
-                return Outcome(estimate.iterate(), tuple(history), max(error, precision))
+                sojourn = estimate.sojourn() if estimate.sojourn else None
+                return Outcome(estimate.iterate(), tuple(history), max(error, precision), sojourn)
             if math.isnan(error):
                 reason = "broke down"
             elif estimate.final:

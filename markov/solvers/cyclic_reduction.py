@@ -16,7 +16,7 @@ def cyclic_reduction(equation: Equation) -> Iterator[Estimate]:
     down, local, up = equation.blocks
     for step in reduction.cyclic_reduction(down, local, up, algebra(down, equation.conservative)):
         passage = _Passage(equation, step)
-        yield Estimate(passage.G, step.error, confirm=passage.error)
+        yield Estimate(passage.G, step.error, confirm=passage.error, sojourn=passage.sojourn)
 
 
 class _Passage:
@@ -25,7 +25,7 @@ class _Passage:
     def __init__(self, equation: Equation, step: reduction.Reduced) -> None:
         self._equation, self._step, self._N = equation, step, None
 
-    def _sojourn(self) -> Block:
+    def sojourn(self) -> Block:
         if self._N is None:
             equation, (up, onward) = self._equation, self._step.escape
             exits = (equation.down, up @ onward) if equation.conservative else ()
@@ -33,8 +33,8 @@ class _Passage:
         return self._N
 
     def G(self) -> Block:
-        return self._sojourn() @ self._equation.down
+        return self.sojourn() @ self._equation.down
 
     def error(self) -> float:
         """An update that is small beside fast local rates may be large beside slow exits."""
-        return size(self._sojourn()) * size(self._step.update) * self._step.contraction
+        return size(self.sojourn()) * size(self._step.update) * self._step.contraction

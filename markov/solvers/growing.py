@@ -59,7 +59,7 @@ def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
     if before is not None:
         pair = (np.concatenate(side.vectors) for side in (now, before))
         distance = float(np.abs(padded_sum(next(pair), -next(pair))).sum())
-    # The masses come from sums of logarithms, whose rounding grows with the levels that count.
+    # The masses are running products, whose rounding grows with the levels that count.
     counted = np.flatnonzero(now.log_masses > -37)
     noise = EPS * (8 + math.sqrt(len(counted)))
     ratio = distance / progress.distance if 0 < progress.distance < math.inf else 0.5

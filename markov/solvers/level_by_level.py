@@ -1,7 +1,7 @@
 """Approximations to the stationary law of a level-dependent chain, from its first n + 1 levels.
 
 Both take ``row(n)``, the checked generator blocks out of level n by change of level, and rebuild
-every diagonal without subtraction. Vectors carry a logarithmic scale, since the masses of the
+every diagonal without subtraction. Vectors carry a separate scale, since the masses of the
 levels can span more than a float does.
 """
 
@@ -90,8 +90,8 @@ class MatrixInfiniteProduct:
 
     def approximation(self, row: Rows) -> Approximation:
         top = self.choice(self, row) @ self.U if self.last is None else self.last
-        vectors, logs = _propagated(top, reversed(self.descents))
-        return _normalised(vectors[::-1], logs[::-1], self.last is not None)
+        vectors, exponents = _propagated(top, reversed(self.descents))
+        return _normalised(vectors[::-1], exponents[::-1], self.last is not None)
 
 
 def most_time_in_K(state: MatrixInfiniteProduct, row: Rows) -> Array:
@@ -161,19 +161,22 @@ def _rescaled(U: Array, below: Array, log_scale: float, counts: bool) -> tuple[A
     return (time / top, log_scale + math.log(top)) if top > 0 else (time, 0.0)
 
 
-def _propagated(vector: Array, matrices: Iterable[Array]) -> tuple[list[Array], list[float]]:
-    """The vector and its successive products, each as a direction and the logarithm of its mass."""
-    vectors, logs = [vector / vector.sum()], [0.0]
+def _propagated(vector: Array, matrices: Iterable[Array]) -> tuple[list[Array], list[int]]:
+    """The vector and its successive products, each with a power of 2 taken out, which is exact."""
+    vectors, exponents = [vector], [0]
     for matrix in matrices:
         vector = vectors[-1].dot(matrix)
-        mass = float(vector.sum())
-        vectors.append(vector / mass if mass > 0 else vector)
-        logs.append(logs[-1] + math.log(mass) if mass > 0 else -math.inf)
-    return vectors, logs
+        exponent = math.frexp(vector.sum())[1]
+        vectors.append(np.ldexp(vector, -exponent))
+        exponents.append(exponents[-1] + exponent)
+    return vectors, exponents
 
 
-def _normalised(vectors: list[Array], logs: list[float], exact: bool) -> Approximation:
-    log_masses = np.array(logs) - max(logs)
-    log_masses -= math.log(np.exp(log_masses).sum())
-    masses = np.exp(log_masses).tolist()
-    return Approximation([v * mass for v, mass in zip(vectors, masses)], log_masses, exact)
+def _normalised(vectors: list[Array], exponents: list[int], exact: bool) -> Approximation:
+    sums = np.array([vector.sum() for vector in vectors])
+    powers = np.array(exponents) - np.array(exponents)[sums > 0].max()
+    total = np.ldexp(sums, powers).sum()
+    with np.errstate(divide="ignore"):
+        log_masses = np.log(sums / total) + math.log(2) * powers
+    scaled = [np.ldexp(vector / total, power) for vector, power in zip(vectors, powers.tolist())]
+    return Approximation(scaled, log_masses, exact)

@@ -1,12 +1,11 @@
 """What `solve` returns."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from qtoeplitz.display import Summarized
 from qtoeplitz.truncation import EPS, tolerance
-from qtoeplitz.values import freeze
+from qtoeplitz.values import cached_property, freeze
 
 from ..blocks.interface import Block, identity, norm, polynomial
 from .control import Outcome, Step
@@ -29,10 +28,11 @@ class Solution(Summarized):
     error_estimate: float
     """The estimated error of the solution, in the largest absolute row sum."""
     _value: Any
+    _known_sojourn: Any
 
     def __init__(self, method: str, outcome: Outcome, **fields: Any) -> None:
         self._set(method=method, history=outcome.history, error_estimate=outcome.error, **fields)
-        self._set(_value=outcome.value)
+        self._set(_value=outcome.value, _known_sojourn=outcome.sojourn)
 
     @property
     def iterations(self) -> int:
@@ -105,6 +105,8 @@ class PassageSolution(Solution):
         if self._equation.longest_jump > 1:
             return None
         down, _, up = self._equation.blocks
+        if self._known_sojourn is not None:
+            return freeze(up @ self._known_sojourn)
         escapes = self._equation.conservative and not self._stochastic()
         exits = (down, up - up @ self.G) if escapes else (down,)
         return freeze(up @ self._equation.sojourn(self._returns, *exits))

@@ -5,12 +5,11 @@ repeat, and are censored through the ladder of first passages, which leaves an L
 """
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, cached_property
 
 from ...blocks import gth
 from ...blocks.dense import spectral_abscissa
@@ -190,6 +189,8 @@ class Strip:
         kernel = self.kernel(p)
         if kernel.slope(0.0) >= 0:
             return kernel(0.0)
+        if kernel.weights.keys() == {-1, 1}:
+            return kernel(min(highest, math.log(kernel.weights[-1] / kernel.weights[1]) / 2))
         low, high = 0.0, min(1.0, highest)
         while kernel.slope(high) < 0:
             if high == highest:

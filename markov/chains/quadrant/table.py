@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Integral
 
 from qtoeplitz import SizeLimitError
+from qtoeplitz.values import cached_property
 
 from ...errors import ModelError
 

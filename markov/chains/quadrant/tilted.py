@@ -6,10 +6,10 @@ boundary's generator has a symbol that does not vanish.
 """
 
 import math
-from functools import cached_property
 
 from qtoeplitz import QT, tolerance
 from qtoeplitz.truncation import current_tolerance
+from qtoeplitz.values import cached_property
 
 from ...distributions.balance import Generator
 from ...distributions.plane import Tilt, TiltedLaw
@@ -92,7 +92,7 @@ class Quadrant:
                 Equation(tuple(blocks), False), None, control or Control()
             )
             weights = [tilt.weights] * (len(chain.rows) + 1)
-            law = stationary_law(chain, [outcome.value], weights, lowest)
+            law = stationary_law(chain, [outcome.value], weights, lowest, outcome.sojourn)
         return TiltedLaw(law, chain, tilt, axis, exponent == math.inf)
 
 
