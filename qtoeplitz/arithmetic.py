@@ -8,9 +8,10 @@ With A0 = T(a) + E_a, and A0 e = d + a(1) e:
 
 from collections.abc import Sequence
 
-from .compression import DENSE_ENTRIES, Term, compress
-from .lowrank import Dense, LowRank, factored
+from .compression import Term, compress
+from .lowrank import LowRank, factored
 from .parts import NO_LIMIT, Parts
+from .small import is_small, product_terms
 from .symbol import symbol_sum
 from .truncation import check_entries, cut, threshold
 from .values import Array, padded_sum
@@ -24,7 +25,8 @@ def combine(addends: Sequence[Parts], products: Sequence[tuple[Parts, Parts]] = 
     terms: list[Term] = [a.corner for a in addends]
     limits = [a.limit for a in addends if len(a.limit)]
     for a, b in products:
-        terms += _product_terms(a, b)
+        small = is_small(a.corner.shape, b.corner.shape, (-a.symbol.lowest, b.symbol.highest))
+        terms += product_terms(a, b, threshold(size)) if small else _product_terms(a, b)
         if len(b.limit):
             deficit, total = a.row_sums()
             terms.append(factored(deficit[None], b.limit[None]))
@@ -43,19 +45,12 @@ def _limit(terms: list[Array], size: float) -> Array:
 def _product_terms(a: Parts, b: Parts) -> list[Term]:
     """The correction of A0 B0, term by term."""
     terms: list[Term] = [a.symbol._product_defect(b.symbol)]
-    rows = max(a.corner.shape[0], b.corner.shape[0] - a.symbol.lowest)
-    columns = max(b.corner.shape[1], a.corner.shape[1] + b.symbol.highest)
-    small = max(rows, columns, *a.corner.shape, *b.corner.shape) ** 2 <= 2 * DENSE_ENTRIES
     if 0 not in b.corner.shape:
-        if small:
-            terms.append(Dense(a.symbol._times(b.corner.toarray().T).T))
-        else:
-            check_entries(b.factors.rank, rows, "the correction of this product")
-            terms.append(factored(a.symbol._times(b.factors._left), b.factors._right))
+        rows = b.corner.shape[0] - a.symbol.lowest
+        check_entries(b.factors.rank, rows, "the correction of this product")
+        terms.append(factored(a.symbol._times(b.factors._left), b.factors._right))
     if 0 not in a.corner.shape:
-        if small:
-            terms.append(Dense(b.left_times(a.corner.toarray())))
-        else:
-            check_entries(a.factors.rank, columns, "the correction of this product")
-            terms.append(factored(a.factors._left, b.left_times(a.factors._right)))
+        columns = a.corner.shape[1] + b.symbol.highest
+        check_entries(a.factors.rank, columns, "the correction of this product")
+        terms.append(factored(a.factors._left, b.left_times(a.factors._right)))
     return terms

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from . import fft
-from .truncation import cut, energies, plateau, threshold
+from .truncation import energies, plateau, threshold
 from .values import Array
 
 
@@ -25,25 +25,26 @@ def samples(coefficients: Array, lowest: int, length: int) -> Array:
     return fft.transform(wrapped, length)
 
 
-def noise_in(series: Array, size: float, ceiling: float) -> float | None:
-    """The noise in a decaying series, or None while its last quarter still carries signal."""
-    level = threshold(size)
-    last = 2 * math.sqrt(energies(series[-(len(series) // 4) :], level).sum()) * level
-    return last if last <= level else plateau(series, ceiling)
-
-
 def resolved(values: Array, length: int, ceiling: float) -> tuple[Array, int] | None:
     """Truncated coefficients and their lowest power, or None if the grid is too coarse.
 
-    ``ceiling`` is the most that rounding errors in the values can explain, as a root mean square.
+    ``ceiling`` is the most that rounding errors can explain, relative to the largest value.
     """
     wrapped = fft.inverse_transform(values, length)
-    size = float(np.abs(values).max())
-    sides = []
-    for side in (wrapped[: length // 2 : -1], wrapped[1 : length // 2]):
-        noise = noise_in(side, size, ceiling)
-        if noise is None:
+    size, half = float(np.abs(values).max()), length // 2
+    level = threshold(size)
+    energy = energies(wrapped, level)
+    counts = []
+    # Each side is summed from its far end, so the last quarter's energy is one of the sums.
+    for tails, side in (
+        (energy[half + 1 :].cumsum(), wrapped[:half:-1]),
+        (energy[half - 1 : 0 : -1].cumsum(), wrapped[1:half]),
+    ):
+        noise = 2 * math.sqrt(tails[half // 4]) * level
+        if noise > level and plateau(side, ceiling * size) is None:
             return None
-        sides.append(cut(side, threshold(size, noise)))
-    below, above = sides
-    return np.concatenate((below[::-1], wrapped[:1], above)), -len(below)
+        counts.append(
+            len(tails) - int(tails.searchsorted((threshold(size, noise) / level) ** 2, "right"))
+        )
+    below, above = counts
+    return np.concatenate((wrapped[length - below :], wrapped[: above + 1])), -below

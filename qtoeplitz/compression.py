@@ -12,9 +12,10 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.linalg import get_lapack_funcs, svd
 
+from .blas import matmul
 from .lowrank import NO_CORNER, Corner, Dense, LowRank, factored
 from .truncation import EPS, check_entries, check_length, energies, kept, plateau, threshold
-from .values import Array, padded_sum, stacked
+from .values import Array, stacked, unit_column
 
 
 class Term(Protocol):
@@ -30,7 +31,7 @@ class Term(Protocol):
     def toarray(self) -> Array: ...
 
 
-DENSE_ENTRIES = 200 * 200
+DENSE_ENTRIES = 150 * 150
 _OVERSAMPLING = 6
 _NOISE_CEILING = 200 * EPS
 _SEED = 20190722
@@ -43,10 +44,12 @@ def compress(terms: Sequence[Term], size: float, expected_rank: int = 0) -> Corn
     terms = [term for term in terms if 0 not in term.shape]
     if not terms:
         return NO_CORNER
-    rows, columns = map(max, zip(*(term.shape for term in terms)))
+    rows, columns = max([term.shape[0] for term in terms]), max([term.shape[1] for term in terms])
+    if rows * columns <= DENSE_ENTRIES or (
+        rows * columns <= 3 * DENSE_ENTRIES and all(isinstance(term, Dense) for term in terms)
+    ):
+        return _trimmed_dense(_dense_sum(terms, rows, columns), level)
     check_length(max(rows, columns) // 2, "the support of the result")
-    if rows * columns <= DENSE_ENTRIES:
-        return _trimmed_dense(padded_sum(*(term.toarray() for term in terms)), level)
     factors = [term for term in terms if isinstance(term, LowRank)]
     if len(factors) == len(terms) and not expected_rank:
         return _recompressed(factors, size)
@@ -81,16 +84,29 @@ def retrimmed(corner: Corner, level: float) -> Corner:
 def _trimmed(left: Array, right: Array, level: float) -> LowRank:
     unit = float(np.abs(left).max(initial=0.0)) or 1.0
     left_energy, right_energy = energies(left, unit), energies(right, level / unit)
-    rows = kept(right_energy.sum(axis=1) @ left_energy)
-    columns = kept(left_energy.sum(axis=1) @ right_energy)
+    rows = kept(matmul(right_energy.sum(axis=1)[None], left_energy)[0])
+    columns = kept(matmul(left_energy.sum(axis=1)[None], right_energy)[0])
     if not (rows and columns):
         return factored(left[:0, :0].copy(), right[:0, :0].copy())
     return factored(left[:, :rows].copy(), right[:, :columns].copy())
 
 
+def _dense_sum(terms: Sequence[Term], rows: int, columns: int) -> Array:
+    if len(terms) == 1:
+        return terms[0].toarray()
+    out = np.zeros((rows, columns), np.result_type(*[term.dtype for term in terms]))
+    for term in terms:
+        height, width = term.shape
+        out[:height, :width] += term.toarray()
+    return out
+
+
 def _trimmed_dense(array: Array, level: float) -> Dense:
     energy = energies(array, level)
-    rows, columns = kept(energy.sum(axis=1)), kept(energy.sum(axis=0))
+    rows, columns = (
+        kept(energy.dot(unit_column(array.shape[1]))),
+        kept(unit_column(len(array)).dot(energy)),
+    )
     return Dense(array[:rows, :columns].copy(), level) if rows and columns else NO_CORNER
 
 
@@ -129,7 +145,7 @@ def _recompressed(terms: Sequence[LowRank], size: float, noise: float = 0.0) -> 
     if not (left.size and right.size):
         return factored(left[:0, :0], right[:0, :0])
     rows, columns = _Reflectors(left), _Reflectors(right)
-    core = rows.triangle @ columns.triangle.T
+    core = matmul(rows.triangle, columns.triangle.T)
     y, spectrum, zh = svd(core, full_matrices=False, check_finite=False, lapack_driver="gesvd")
     rank = _rank(spectrum, size, noise)
     if not rank:

@@ -19,14 +19,6 @@ from .values import Array
 _DOUBLINGS = 40
 _SPARE_STEPS = 8
 
-ALGEBRA = Algebra(
-    lambda B, _: -inv(B),
-    lambda addends, a, b: sum_of_products(addends, [(a, b)]),
-    lambda A: A._size,
-    lambda update, total: update._size / (total._size or 1.0),
-    relaxed,
-)
-
 
 def solve_stein(A: QT, B: QT, C: QT) -> QT:
     """The solution X of X - A X B = C.
@@ -101,13 +93,24 @@ def solve_quadratic(A: QT, B: QT, C: QT) -> QT:
         )
     limit = _DOUBLINGS if A.shape[0] <= LARGEST_DENSE else max(steps, _SPARE_STEPS)
     try:
-        for count, step in enumerate(cyclic_reduction(C / scale, B, A * scale, ALGEBRA), 1):
+        for count, step in enumerate(cyclic_reduction(C / scale, B, A * scale, _algebra()), 1):
             if step.error <= current_tolerance() or count >= limit:
                 break
         X = -(inv(step.hat) @ C)
     except (NotInvertibleError, OverflowError) as error:
         raise ConvergenceError(f"cyclic reduction broke down: {error}") from error
     return _checked(X, [C], [(A @ X + B, X)], C._size, "the quadratic equation")
+
+
+def _algebra() -> Algebra:
+    return Algebra(
+        lambda B, _: -inv(B),
+        lambda addends, a, b: sum_of_products(addends, [(a, b)]),
+        lambda A: A._size,
+        lambda update, total: update._size / (total._size or 1.0),
+        relaxed,
+        current_tolerance(),
+    )
 
 
 def _root_moduli(A: QT, B: QT, C: QT) -> tuple[float, float]:

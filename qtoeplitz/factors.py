@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from . import circle, fft
+from .blas import euclidean
 from .errors import NotInvertibleError
-from .symbol import Symbol, as_symbol
+from .symbol import Symbol, as_symbol, laurent
 from .truncation import EPS, check_length, current_tolerance
 from .values import Array, Frozen, cached_property
 
@@ -95,7 +96,7 @@ def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[Wiene
         phase += 2 * np.pi * winding / length * np.arange(len(values))
     # Rounding moves a by about eps |a|, and so moves log a by that over a.
     condition = a.norm / modulus
-    noise = 8 * EPS * math.sqrt(condition @ condition / len(condition))
+    noise = 8 * EPS * euclidean(condition) / math.sqrt(len(condition))
     logarithm = fft.inverse_transform(1j * (phase - phase[0]) - np.log(condition), length)
     if np.abs(logarithm[7 * length // 16 : 9 * length // 16]).max() > max(
         noise, current_tolerance()
@@ -109,10 +110,10 @@ def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[Wiene
     inverse = 1 / values
     symbols = []
     for samples in (inverse, inverse / lower_inverse, lower_inverse):
-        series = circle.resolved(samples, length, 8 * noise * float(np.abs(samples).max()))
+        series = circle.resolved(samples, length, 8 * noise)
         if series is None:
             return None
-        symbols.append(Symbol._of(coefficients=series[0], lowest=series[1]))
+        symbols.append(laurent(series[0], series[1]))
     factors = WienerHopf._of(
         symbol=a,
         inverse=symbols[0],
@@ -141,7 +142,8 @@ def _band_of_inverse(a: Symbol, angle: float, spacing: float) -> float:
     zero = complex(angle)
     for _ in range(60):
         terms = a.coefficients * np.exp(1j * zero * powers)
-        value, slope, curvature = terms.sum(), 1j * (terms @ powers), -(terms @ powers**2)
+        value, weighted = terms.sum(), terms * powers
+        slope, curvature = 1j * weighted.sum(), -(weighted * powers).sum()
         root = np.sqrt(slope / a.norm * slope / a.norm - 2 * value / a.norm * curvature / a.norm)
         divisor = max(slope / a.norm + root, slope / a.norm - root, key=abs)
         step = 2 * value / a.norm / divisor if divisor else 0
@@ -150,6 +152,6 @@ def _band_of_inverse(a: Symbol, angle: float, spacing: float) -> float:
             return 0.0
         if abs(step) <= 1e-9 * abs(zero.imag) or abs(value) <= EPS * a.norm:
             break
-    on_circle = abs(a.coefficients @ np.exp(1j * zero.real * powers))
+    on_circle = abs((a.coefficients * np.exp(1j * zero.real * powers)).sum())
     _refuse_zero(a, on_circle / math.sqrt(a.band), zero.real)
     return -math.log(current_tolerance()) / max(abs(zero.imag), EPS)

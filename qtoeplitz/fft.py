@@ -6,8 +6,6 @@ rounding differ from run to run. A plan owns its buffers, so each is lent to one
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 import pyfftw
@@ -23,6 +21,7 @@ class _Plan:
     def __init__(self, length: int, batch: int, real: bool) -> None:
         self.signal = pyfftw.zeros_aligned((batch, length), float if real else complex)
         self.spectrum = pyfftw.zeros_aligned((batch, length // 2 + 1 if real else length), complex)
+        self.key = length, batch, real
         self.bytes = self.signal.nbytes + self.spectrum.nbytes
         options = {"flags": ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"), "threads": 1}
         self.forward = pyfftw.FFTW(self.signal, self.spectrum, **options).execute
@@ -30,32 +29,26 @@ class _Plan:
             self.spectrum, self.signal, direction="FFTW_BACKWARD", **options
         ).execute
 
-    def load(self, rows: Array) -> None:
-        count, width = rows.shape
-        self.signal[:count, :width] = rows
-        self.signal[:count, width:] = 0
-        self.signal[count:] = 0
-
 
 # FFTW's planner is not re-entrant, so plans are made and evicted under this lock.
 _lock = threading.Lock()
 _idle: OrderedDict[tuple[int, int, bool], list[_Plan]] = OrderedDict()
 
 
-@contextmanager
-def _borrowed(length: int, batch: int, real: bool) -> Iterator[_Plan]:
-    key = length, batch, real
+def _borrow(length: int, batch: int, real: bool) -> _Plan:
+    """A plan for this thread alone. One that is not given back, after an error, is just lost."""
     with _lock:
-        spare = _idle.get(key)
+        spare = _idle.get((length, batch, real))
         if spare:
-            plan = spare.pop()
-        else:
-            _evict()
-            plan = _Plan(*key)
-    yield plan
+            return spare.pop()
+        _evict()
+        return _Plan(length, batch, real)
+
+
+def _give_back(plan: _Plan) -> None:
     with _lock:
-        _idle.setdefault(key, []).append(plan)
-        _idle.move_to_end(key)
+        _idle.setdefault(plan.key, []).append(plan)
+        _idle.move_to_end(plan.key)
 
 
 def _evict() -> None:
@@ -71,18 +64,23 @@ def fast_length(least: int) -> int:
 
 def transform(signal: Array, length: int) -> Array:
     """The DFT of one signal, padded to ``length``; only its first half if the signal is real."""
-    with _borrowed(length, 1, signal.dtype.kind != "c") as plan:
-        plan.load(signal[None])
-        plan.forward()
-        return plan.spectrum[0].copy()
+    plan = _borrow(length, 1, signal.dtype.kind != "c")
+    plan.signal[0, : len(signal)] = signal
+    plan.signal[0, len(signal) :] = 0
+    plan.forward()
+    spectrum = plan.spectrum[0].copy()
+    _give_back(plan)
+    return spectrum
 
 
 def inverse_transform(spectrum: Array, length: int) -> Array:
     """The signal with this DFT: a real one if only the first half is given."""
-    with _borrowed(length, 1, len(spectrum) < length) as plan:
-        plan.spectrum[0] = spectrum
-        plan.backward()
-        return plan.signal[0] * (1 / length)
+    plan = _borrow(length, 1, len(spectrum) < length)
+    plan.spectrum[0] = spectrum
+    plan.backward()
+    signal = plan.signal[0] * (1 / length)
+    _give_back(plan)
+    return signal
 
 
 def convolve(kernel: Array, rows: Array, start: int, count: int) -> Array:
@@ -94,12 +92,15 @@ def convolve(kernel: Array, rows: Array, start: int, count: int) -> Array:
     response = transform(kernel.astype(dtype, copy=False) * (1 / length), length)
     batch = max(1, min(_LARGEST_BATCH, _BATCH_ENTRIES // length)) if len(rows) > 2 else 1
     out = np.empty((len(rows), count), dtype)
-    with _borrowed(length, batch, dtype.kind != "c") as plan:
-        for first in range(0, len(rows), batch):
-            chunk = rows[first : first + batch]
-            plan.load(chunk)
-            plan.forward()
-            plan.spectrum *= response
-            plan.backward()
-            out[first : first + batch] = plan.signal[: len(chunk), start : start + count]
+    plan = _borrow(length, batch, dtype.kind != "c")
+    for first in range(0, len(rows), batch):
+        chunk = rows[first : first + batch]
+        plan.signal[: len(chunk), :width] = chunk
+        plan.signal[: len(chunk), width:] = 0
+        plan.signal[len(chunk) :] = 0
+        plan.forward()
+        plan.spectrum *= response
+        plan.backward()
+        out[first : first + batch] = plan.signal[: len(chunk), start : start + count]
+    _give_back(plan)
     return out

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .blas import matmul
 from .compression import DENSE_ENTRIES, as_factors
 from .finite import FiniteParts
 from .lowrank import Dense, LowRank, factored
@@ -103,7 +104,7 @@ def _joined(p: Patch, q: Patch) -> Iterator[Patch]:
     elif left.shape[0] * right.shape[1] > max(DENSE_ENTRIES, left.array.size, right.array.size):
         term = factored(left.array.T, right.array)
     else:
-        term = Dense(left.array @ right.array)
+        term = Dense(matmul(left.array, right.array))
     yield Patch(p.row, q.column, term)
 
 

@@ -8,6 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from .blas import row_norms
 from .compression import as_factors
 from .factors import WienerHopf
 from .finite import FiniteParts
@@ -37,8 +38,8 @@ def _woodbury(a: FiniteParts) -> FiniteParts:
     """(I + F)^-1, where F is the patches and the limit row of a."""
     terms = [(patch, as_factors(patch.term)) for patch in a.patches]
     # Each term of F is a column times a row. A column of None is e.
-    columns = [(p.rows, t._left * np.linalg.norm(t._right, axis=1)[:, None]) for p, t in terms]
-    rows = [(p.columns, t._right / _norms(t._right)) for p, t in terms]
+    columns = [(p.rows, t._left * row_norms(t._right)[:, None]) for p, t in terms]
+    rows = [(p.columns, t._right / (row_norms(t._right)[:, None] + 1e-300)) for p, t in terms]
     rows += [(row.columns, row.term.toarray()) for row in a.limits]
     ends = list(accumulate(len(vectors) for _, vectors in rows))
     spans = [slice(end - len(vectors), end) for end, (_, vectors) in zip(ends, rows)]
@@ -64,8 +65,3 @@ def _woodbury(a: FiniteParts) -> FiniteParts:
                 else:
                     limits.append(Patch(0, places.start, Dense(row)))
     return FiniteParts(a.shape, Symbol([1.0]), tuple(patches), tuple(limits))
-
-
-def _norms(vectors: np.ndarray) -> np.ndarray:
-    norms = np.linalg.norm(vectors, axis=1)[:, None]
-    return np.where(norms > 0, norms, 1.0)

@@ -17,7 +17,7 @@ from .matrix import QT
 from .parts import NO_LIMIT, Parts
 from .patches import Patch
 from .sections import patches_of
-from .symbol import Symbol
+from .symbol import laurent
 from .truncation import check_entries
 from .values import Array
 
@@ -117,7 +117,7 @@ def _damaged(name: str, error: Exception) -> ValueError:
 def _read(archive: zipfile.ZipFile) -> Parts | FiniteParts:
     coefficients, lowest = _field(archive, "symbol", 1), int(_field(archive, "lowest", 0, "i"))
     _require(-len(coefficients) < lowest <= 0, "the symbol's powers do not include 0")
-    symbol = Symbol._of(coefficients=coefficients, lowest=lowest)
+    symbol = laurent(coefficients, lowest)
     places = _field(archive, "corrections", 2, "i").tolist()
     patches = tuple(Patch(i, j, _correction(archive, k)) for k, (i, j) in enumerate(places))
     starts = _field(archive, "limits", 1, "i").tolist()

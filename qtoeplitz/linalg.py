@@ -7,13 +7,13 @@ import numpy as np
 from .errors import NotInvertibleError, SizeLimitError
 from .factors import wiener_hopf
 from .finite_inverse import invert_finite
-from .inverse import invert
+from .inverse import Inverse
 from .matrix import QT, inverse_of, require_square
 from .pivoted import PivotedLU
 from .sections import ALWAYS_DENSE, LARGEST_DENSE, from_dense
 from .truncation import current_size_limit, current_tolerance, size_limit
 from .values import Frozen, cached_property, finite_array
-from .vector import Vector
+from .vector import Vector, truncated_vector
 
 
 class Factorization(Frozen):
@@ -21,10 +21,33 @@ class Factorization(Frozen):
 
     matrix: QT
     """The matrix A."""
-    _inverse: QT | None
+    _semi_infinite: Inverse | None
+
+    @cached_property
+    def _inverse(self) -> QT | None:
+        if self._semi_infinite is None:
+            return _finite_inverse(self.matrix)
+        return QT._of(_parts=self._semi_infinite.formed())
+
+    def _by_factors(self, b: Any, left: bool) -> Vector | None:
+        """A vector that decays needs no more than the factors."""
+        inverse = self._semi_infinite
+        if inverse is None or inverse.has_limit or not isinstance(b, Vector) or b.limit:
+            return None
+        x = inverse.solve(b.head, left)
+        return truncated_vector(x, 0.0, float(np.abs(x).max(initial=0.0)))
+
+    def _solve_left(self, b: Vector) -> Vector:
+        """The solution of x A = b, for a semi-infinite A."""
+        x = self._by_factors(b, left=True)
+        return b @ inv(self.matrix) if x is None else x
 
     def solve(self, B: Any) -> Any:
         """The solution X of A X = B, where B is a QT matrix, a vector, or an array of columns."""
+        if self._semi_infinite is not None and not isinstance(B, QT | Vector) and np.ndim(B) == 1:
+            B = Vector(B)
+        if (x := self._by_factors(B, left=False)) is not None:
+            return x
         if self._inverse is not None:
             return self._inverse @ B
         n = self.matrix.shape[0]
@@ -46,10 +69,11 @@ class Factorization(Frozen):
         return PivotedLU(self.matrix)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"matrix": self.matrix, "_inverse": self._inverse}  # SuperLU cannot be pickled
+        state = self.__dict__.items()
+        return {key: value for key, value in state if key != "_pivoted"}  # SuperLU has no pickle
 
     def __repr__(self) -> str:
-        kind = "pivoted LU" if self._inverse is None else "Wiener-Hopf"
+        kind = "Wiener-Hopf" if self._semi_infinite or self._inverse is not None else "pivoted LU"
         return f"<Factorization: {kind}, of {self.matrix._headline()}>"
 
 
@@ -62,9 +86,9 @@ def factorize(A: QT) -> Factorization:
     nonzero winding number, or a matrix that is singular.
     """
     require_square(A, "an inverse")
-    inverse = _finite_inverse(A) if A._is_finite else QT._of(_parts=invert(A._parts))
-    factorization = Factorization._of(matrix=A, _inverse=inverse)
-    if inverse is None:
+    inverse = None if A._is_finite else Inverse(A._parts)
+    factorization = Factorization._of(matrix=A, _semi_infinite=inverse)
+    if A._is_finite and factorization._inverse is None:
         _ = factorization._pivoted  # a singular matrix is refused now, not at the first solve
     return factorization
 

@@ -6,17 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg.blas import dnrm2, dznrm2
 
+from .blas import euclidean, matmul, row_norms
 from .truncation import check_entries, check_length
 from .values import Array, Frozen, cached_property, finite_array
-
-
-def euclidean(array: Array) -> float:
-    """The Frobenius norm, safe from overflow."""
-    if not array.size:
-        return 0.0
-    return float((dznrm2 if array.dtype.kind == "c" else dnrm2)(array.ravel("K")))
 
 
 class LowRank(Frozen):
@@ -72,7 +65,7 @@ class LowRank(Frozen):
     def toarray(self) -> Array:
         """U @ V.T as an array."""
         check_entries(*self.shape, "the dense correction")
-        return self._left.T @ self._right
+        return matmul(self._left.T, self._right)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.asarray(self.toarray(), dtype=dtype)
@@ -83,12 +76,12 @@ class LowRank(Frozen):
     @cached_property
     def _size(self) -> float:
         """A bound on the 2-norm: the sum of the terms' norms."""
-        return sum(euclidean(u) * euclidean(v) for u, v in zip(self._left, self._right))
+        return float(row_norms(self._left).dot(row_norms(self._right)))
 
     def _times(self, vectors: Array) -> Array:
         """E x for each row x."""
         inner = min(vectors.shape[1], self.shape[1])
-        return (vectors[:, :inner] @ self._right[:, :inner].T) @ self._left
+        return matmul(matmul(vectors[:, :inner], self._right[:, :inner].T), self._left)
 
     def _scaled(self, factor: complex) -> LowRank:
         return factored(self._left, self._right * factor)
@@ -115,17 +108,12 @@ class Dense(Frozen):
 
     array: Array
     noise: float
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
 
     def __init__(self, array: Array, noise: float = 0.0) -> None:
-        self._set(array=array, noise=noise)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.array.shape  # type: ignore[return-value]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.array.dtype
+        array.setflags(write=False)
+        self.__dict__.update(array=array, noise=noise, shape=array.shape, dtype=array.dtype)
 
     @property
     def T(self) -> Dense:
@@ -140,7 +128,7 @@ class Dense(Frozen):
 
     def _times(self, vectors: Array) -> Array:
         inner = min(vectors.shape[1], self.shape[1])
-        return vectors[:, :inner] @ self.array[:, :inner].T
+        return matmul(vectors[:, :inner], self.array[:, :inner].T)
 
     def _scaled(self, factor: complex) -> Dense:
         return Dense(self.array * factor, self.noise * abs(factor))

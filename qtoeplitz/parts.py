@@ -29,7 +29,8 @@ class Parts(Frozen):
     shape = math.inf, math.inf
 
     def __init__(self, symbol: Symbol, corner: Corner = NO_CORNER, limit: Array = NO_LIMIT) -> None:
-        self._set(symbol=symbol, corner=corner, limit=limit)
+        limit.setflags(write=False)
+        self.__dict__.update(symbol=symbol, corner=corner, limit=limit)
 
     @cached_property
     def size(self) -> float:

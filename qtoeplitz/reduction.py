@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
+_SETTLED = 1e-5
+
 
 class Algebra(NamedTuple):
     """What the recurrence needs of its blocks, beside +, - and @."""
@@ -20,6 +22,7 @@ class Algebra(NamedTuple):
     """The size of an update, relative to the total that it has joined."""
     relaxed: Callable[[float], AbstractContextManager[None]]
     """A scope for terms that enter the result with this relative weight."""
+    precision: float
 
 
 class Reduced(NamedTuple):
@@ -31,24 +34,31 @@ class Reduced(NamedTuple):
     update: Any
     contraction: float
     """The updates to come total at most this multiple of the last."""
-    escape: tuple[Any, Any]
-    """Two factors, whose product takes what is neither in hat nor in A."""
+    C: Any
+    N: Any
+    """C N C has the rates of escape: those that are neither in hat nor in A."""
 
 
 def cyclic_reduction(A: Any, B: Any, C: Any, algebra: Algebra) -> Iterator[Reduced]:
     """Eliminate every other level, again and again (Bini and Meini)."""
-    sojourn, plus_product, size, change, relaxed = algebra
-    hat, weight = B, 1.0
+    sojourn, plus_product, size, change, relaxed, precision = algebra
+    hat, weight, settled = B, 1.0, False
     while True:
         with relaxed(weight):
-            N = sojourn(B, (A, C))
-            down, up = N @ A, N @ C
+            if not settled:
+                N = sojourn(B, (A, C))
+            down = N @ A
+            up = None if settled else N @ C
             returning = C @ down
         hat = hat + returning
         # The factor is 1 in a null recurrent chain, whose updates only halve.
-        contraction = min(1.0, 4 * size(down) * size(up))
+        contraction = min(1.0, 4 * size(down) * (size(N) * size(C) if settled else size(up)))
         weight = change(returning, hat) * contraction
-        yield Reduced(hat, weight, returning, contraction, (C, up))
-        B = plus_product((B, returning), A, up)
+        yield Reduced(hat, weight, returning, contraction, C, N)
+        up = N @ C if settled else up
+        # N is about to move by the share ``contraction``, which the last update does not feel.
+        settled = contraction < _SETTLED and weight * contraction <= precision
+        if not settled:
+            B = plus_product((B, returning), A, up)
         with relaxed(weight):
             A, C = A @ down, C @ up

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from . import circle, fft
+from .blas import euclidean
 from .errors import SizeLimitError
 from .factors import wiener_hopf
-from .lowrank import euclidean
 from .matrix import QT
 from .sections import LARGEST_DENSE, ends, patches_of, to_sparse
 from .symbol import Symbol

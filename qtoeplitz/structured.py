@@ -6,6 +6,7 @@ A set of vectors is an array with one vector in each *row*, so that each is cont
 import numpy as np
 
 from . import fft
+from .blas import matmul
 from .values import Array, fitted
 
 _SHORT_KERNEL = 4
@@ -28,11 +29,18 @@ def hankel_section(series: Array, rows: int, columns: int) -> Array:
     return np.ndarray((rows, columns), line.dtype, line, 0, line.strides * 2).copy()
 
 
-def toeplitz_section(series: Array, diagonal: int, rows: int, columns: int) -> Array:
-    """The matrix with series[diagonal + j - i] at (i, j)."""
+def toeplitz_view(series: Array, diagonal: int, rows: int, columns: int) -> Array:
+    """The matrix with series[diagonal + j - i] at (i, j), whose rows overlap in memory."""
     line = _window(series, diagonal - rows, rows + columns + 1)
     step = line.itemsize
-    return np.ndarray((rows, columns), line.dtype, line, rows * step, (-step, step)).copy()
+    return np.ndarray((rows, columns), line.dtype, line, rows * step, (-step, step))
+
+
+def full_product(a: Array, b: Array) -> Array:
+    """The coefficients of the product of two polynomials."""
+    if len(a) * len(b) <= _DIRECT_SINGLE_ROW:
+        return np.convolve(a, b)
+    return convolve(a, b[None], 0, len(a) + len(b) - 1)[0]
 
 
 def convolve(kernel: Array, rows: Array, start: int, count: int) -> Array:
@@ -47,7 +55,7 @@ def convolve(kernel: Array, rows: Array, start: int, count: int) -> Array:
     ):
         return fitted(np.convolve(kernel, rows[0])[start:], count)[None]
     if width * count <= _DIRECT_ENTRIES or width <= _SHORT_KERNEL:
-        return rows @ toeplitz_section(kernel, start, width, count)
+        return matmul(rows, toeplitz_view(kernel, start, width, count).copy())
     if len(kernel) <= _SHORT_KERNEL:
         full = np.zeros((len(rows), width + len(kernel) - 1), np.result_type(kernel, rows))
         for shift, coefficient in enumerate(kernel):
@@ -82,7 +90,7 @@ class HankelProduct:
     def toarray(self) -> Array:
         rows, columns = self.shape
         left = hankel_section(self.left, rows, self.inner)
-        return left @ hankel_section(self.right, self.inner, columns)
+        return matmul(left, hankel_section(self.right, self.inner, columns))
 
 
 class Hankel:

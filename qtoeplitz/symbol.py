@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import circle
-from .structured import HankelProduct, convolve, toeplitz_section
+from .structured import HankelProduct, convolve, full_product, toeplitz_view
 from .truncation import EPS, check_length, energies, kept, threshold
 from .values import Array, Frozen, cached_property, finite_array
 
@@ -32,6 +32,8 @@ class Symbol(Frozen):
 
     coefficients: Array
     lowest: int
+    highest: int
+    """The highest power that is stored."""
     __array_ufunc__ = None
     __iter__ = None
 
@@ -48,7 +50,7 @@ class Symbol(Frozen):
         check_length(high - low + 1, "the band of the symbol")
         dense = np.zeros(high - low + 1, values.dtype)
         dense[np.array(used, dtype=int) - low] = values[present]
-        self._set(coefficients=dense, lowest=low)
+        self._set(coefficients=dense, lowest=low, highest=high)
 
     @classmethod
     def from_function(cls, f: Callable[[Array], ArrayLike]) -> Symbol:
@@ -63,21 +65,16 @@ class Symbol(Frozen):
             check_length(length // 2, "the series of this function (is it smooth on the circle?)")
             values = _sampled(f, circle.grid(length))
             size = float(np.abs(values).max())
-            series = circle.resolved(values, length, _FUNCTION_NOISE * size * length**0.5)
-            if series is not None:
-                coefficients, lowest = series
+            found = circle.resolved(values, length, _FUNCTION_NOISE * length**0.5)
+            if found is not None:
+                coefficients, lowest = found
                 if np.abs(coefficients.imag).max() <= threshold(size, 8 * EPS * size):
                     coefficients = coefficients.real.copy()
-                symbol = cls._of(coefficients=coefficients, lowest=lowest)
+                symbol = laurent(coefficients, lowest)
                 misfit = np.abs(symbol(_OFF_GRID) - _sampled(f, _OFF_GRID)).max()
                 if misfit <= length * threshold(size, _FUNCTION_NOISE * size):
                     return symbol
             length *= 2
-
-    @property
-    def highest(self) -> int:
-        """The highest power that is stored."""
-        return self.lowest + len(self.coefficients) - 1
 
     @property
     def band(self) -> int:
@@ -133,19 +130,19 @@ class Symbol(Frozen):
 
     def _scaled(self, factor: complex) -> Symbol:
         if factor == 0:
-            return Symbol([factor])
+            return laurent(np.array([factor]), 0)
         threshold(self.norm * abs(factor))
-        return Symbol._of(coefficients=self.coefficients * factor, lowest=self.lowest)
+        return laurent(self.coefficients * factor, self.lowest)
 
     def _transposed(self) -> Symbol:
         """a(1/z)."""
-        return Symbol._of(coefficients=self.coefficients[::-1], lowest=-self.highest)
+        return laurent(self.coefficients[::-1], -self.highest)
 
     def _conjugated(self) -> Symbol:
-        return Symbol._of(coefficients=self.coefficients.conj(), lowest=self.lowest)
+        return laurent(self.coefficients.conj(), self.lowest)
 
     def _real(self) -> Symbol:
-        return Symbol._of(coefficients=self.coefficients.real.copy(), lowest=self.lowest)
+        return laurent(self.coefficients.real.copy(), self.lowest)
 
     def _between(self, lowest: int, highest: int) -> Symbol:
         """The terms with these powers, which include 0."""
@@ -153,13 +150,16 @@ class Symbol(Frozen):
             return self
         lowest = max(lowest, self.lowest)
         kept = self.coefficients[lowest - self.lowest : highest - self.lowest + 1]
-        return Symbol._of(coefficients=kept, lowest=lowest)
+        return laurent(kept, lowest)
+
+    def _view(self, rows: int, columns: int, power: int) -> Array:
+        """The Toeplitz block, to be read only, whose first entry is the coefficient of this power."""
+        return toeplitz_view(self.coefficients, power - self.lowest, rows, columns)
 
     def _block(self, rows: range, columns: range) -> Array:
         """The entries of T(a) at these indices."""
         if rows.step == columns.step == 1:
-            diagonal = columns.start - rows.start - self.lowest
-            return toeplitz_section(self.coefficients, diagonal, len(rows), len(columns))
+            return self._view(len(rows), len(columns), columns.start - rows.start).copy()
         i, j = (np.arange(r.start, r.stop, r.step) for r in (rows, columns))
         return self._entries(j - i[:, None])
 
@@ -192,6 +192,15 @@ class Symbol(Frozen):
         return HankelProduct(-below, other.coefficients[1 - other.lowest :])
 
 
+def laurent(coefficients: Array, lowest: int) -> Symbol:
+    """A symbol that takes over valid coefficients, whose powers include 0."""
+    coefficients.setflags(write=False)
+    symbol = object.__new__(Symbol)
+    highest = lowest + len(coefficients) - 1
+    symbol.__dict__.update(coefficients=coefficients, lowest=lowest, highest=highest)
+    return symbol
+
+
 def symbol_sum(
     addends: Sequence[Symbol], products: Sequence[tuple[Symbol, Symbol]], whole: float = 0.0
 ) -> Symbol:
@@ -201,28 +210,27 @@ def symbol_sum(
     """
     size = max([a.norm for a in addends] + [a.norm * b.norm for a, b in products])
     if size <= threshold(whole) / 16:
-        return Symbol([sum(a[0] * 0 for a in (*addends, *chain(*products)))])
+        kind = np.result_type(*(a.coefficients for a in (*addends, *chain(*products))))
+        return laurent(np.zeros(1, kind), 0)
     level = threshold(size)
     terms = [(a.coefficients, a.lowest) for a in addends]
-    for a, b in products:
-        count = a.band + b.band - 1
-        terms.append(
-            (convolve(a.coefficients, b.coefficients[None], 0, count)[0], a.lowest + b.lowest)
-        )
+    terms += [
+        (full_product(a.coefficients, b.coefficients), a.lowest + b.lowest) for a, b in products
+    ]
     total, lowest = terms[0]
     if len(terms) > 1:
         lowest = min(low for _, low in terms)
-        end = max(low + len(series) for series, low in terms)
-        total = np.zeros(end - lowest, np.result_type(*(series for series, _ in terms)))
-        for series, low in terms:
-            total[low - lowest : low - lowest + len(series)] += series
+        end = max(low + len(term) for term, low in terms)
+        total = np.zeros(end - lowest, np.result_type(*(term for term, _ in terms)))
+        for term, low in terms:
+            total[low - lowest : low - lowest + len(term)] += term
     energy = energies(total, level)
     below, above = kept(energy[:-lowest][::-1]), kept(energy[1 - lowest :])
     check_length(below + above + 1, "the band of the result")
     total = total[-lowest - below : 1 - lowest + above].copy()
     if below == above == 0 and energy[-lowest] <= 1:
         total[0] = 0
-    return Symbol._of(coefficients=total, lowest=-below)
+    return laurent(total, -below)
 
 
 def as_symbol(value: Symbol | Mapping[int, complex] | complex) -> Symbol:

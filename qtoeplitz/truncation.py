@@ -11,7 +11,7 @@ rounding errors as band and rank, and every later operation would pay for them.
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
 
@@ -64,10 +64,18 @@ def size_limit(length: int) -> Iterator[None]:
         _size_limit.reset(token)
 
 
-def relaxed(weight: float) -> AbstractContextManager[None]:
+class relaxed:
     """The tolerance for terms that enter a result with this small relative weight."""
-    base = _tolerance.get()
-    return tolerance(max(base, base / max(weight, base / _LOOSEST)))
+
+    def __init__(self, weight: float) -> None:
+        self._weight = weight
+
+    def __enter__(self) -> None:
+        base = _tolerance.get()
+        self._token = _tolerance.set(max(base, base / max(self._weight, base / _LOOSEST)))
+
+    def __exit__(self, *error: object) -> None:
+        _tolerance.reset(self._token)
 
 
 def current_tolerance() -> float:

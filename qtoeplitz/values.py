@@ -83,6 +83,14 @@ def finite_array(value: Any, name: str, ndim: int) -> Array:
     return array
 
 
+_ONES = freeze(np.ones(4096))
+
+
+def unit_column(length: int) -> Array:
+    """Ones, to be read only. A product with them sums rows faster than ``sum`` does."""
+    return _ONES[:length] if length <= len(_ONES) else np.ones(length)
+
+
 def fitted(array: Array, length: int) -> Array:
     """``array`` cut, or padded with zeros, to ``length`` along its last axis."""
     if array.shape[-1] >= length:

@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dgetrf, dgetri, dlange
 
 from qtoeplitz import NotInvertibleError, SizeLimitError
 from qtoeplitz.truncation import DEFAULT_TOLERANCE
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, unit_column
 
 from . import gth, interface
 
@@ -34,13 +34,22 @@ def spectral_abscissa(matrix: Array) -> float:
     return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvals(matrix).real.max())
 
 
+def _row_sums(block: Array) -> Array:
+    return block.dot(unit_column(block.shape[1])) if block.ndim == 2 else block
+
+
 @interface.sojourn.register(np.ndarray)
 def _sojourn(local: Array, exits: Sequence[Array] = ()) -> Array:
     if exits:
-        leaving = exits[0].dot(gth.unit_column(exits[0].shape[1]))
+        leaving = _row_sums(exits[0])
         for block in exits[1:]:
-            leaving += block.dot(gth.unit_column(block.shape[1]))
+            leaving = leaving + _row_sums(block)
         return gth.fundamental(local, leaving)
+    if len(local) > gth.SINGLE_THREADED:
+        try:
+            return np.linalg.inv(-local)
+        except np.linalg.LinAlgError:
+            raise NotInvertibleError("a block is singular") from None
     lu, pivots, singular = dgetrf((-local).T, True)
     if singular:
         raise NotInvertibleError(f"a block is singular at phase {singular - 1}")
@@ -99,7 +108,7 @@ def _entrywise_change(update: Array, total: Array) -> float:
 
 @interface.precision.register(np.ndarray)
 def _precision(block: Array) -> float:
-    return DEFAULT_TOLERANCE
+    return DEFAULT_TOLERANCE * max(1.0, math.sqrt(len(block)) / 5)
 
 
 @interface.relaxation.register(np.ndarray)
@@ -114,7 +123,7 @@ def _identity(block: Array) -> Array:
 
 @interface.ones.register(np.ndarray)
 def _ones(block: Array) -> Array:
-    return gth.unit_column(block.shape[-1])
+    return unit_column(block.shape[-1])
 
 
 @interface.rank_one.register(np.ndarray)

@@ -15,16 +15,13 @@ from scipy.sparse.csgraph import connected_components
 
 from qtoeplitz import NotInvertibleError
 from qtoeplitz.truncation import EPS
-from qtoeplitz.values import Array, freeze
+from qtoeplitz.values import Array, unit_column
 
 from ..errors import ModelError
 
 _LEAK = 64 * EPS
-
-
-@lru_cache(maxsize=64)
-def unit_column(length: int) -> Array:
-    return freeze(np.ones(length))
+SINGLE_THREADED = 63
+"""Up to this size, scipy's LAPACK starts no threads, which would fight those of numpy's ``@``."""
 
 
 @lru_cache(maxsize=64)
@@ -35,6 +32,8 @@ def _no_pivoting(length: int) -> bytes:
 def fundamental(rates: Array, exits: Array) -> Array:
     """(-Q)^-1, where Q has these off-diagonal rates and the row sums -exits."""
     m = len(rates)
+    if m > SINGLE_THREADED:
+        return _by_halves(rates, exits)
     matrix = np.negative(rates, order="C")
     diagonal = matrix.ravel()[:: m + 1]
     diagonal.fill(0.0)
@@ -63,9 +62,8 @@ def _by_halves(rates: Array, exits: Array) -> Array:
     second = fundamental(rates[half:, half:] + back @ arrival, exits[half:] + visits @ exits[:half])
     out = np.empty(rates.shape)
     out[half:, half:] = second
-    out[:half, half:] = arrival @ second
-    out[half:, :half] = second @ visits
-    out[:half, :half] = first + out[:half, half:] @ visits
+    np.matmul(second, visits, out[half:, :half])
+    np.add(first, np.matmul(arrival, second, out[:half, half:]) @ visits, out[:half, :half])
     return out
 
 

@@ -26,10 +26,16 @@ def _unsupported(value: Any) -> NoReturn:
 def sojourn(local: Block, exits: Sequence[Block] = ()) -> Block:
     """(-local)^-1: the expected time in each phase before leaving.
 
-    ``exits`` promises that local is a generator's block, and that these blocks hold the rest of its
-    rows. Dense blocks then rebuild the diagonal, and invert without a subtraction.
+    ``exits`` promises that local is a generator's block, and that these blocks, or their row sums,
+    hold the rest of its rows. Dense blocks then rebuild the diagonal, and invert without a subtraction.
     """
     _unsupported(local)
+
+
+@singledispatch
+def factor(local: Block) -> Any:
+    """(-local)^-1 for vectors alone, on either side of @, which can spare forming it."""
+    return sojourn(local)
 
 
 @singledispatch
@@ -148,4 +154,5 @@ def algebra(like: Block, conservative: bool) -> Algebra:
         measure,
         entrywise_change.dispatch(kind) if conservative else lambda a, b: measure(a) / measure(b),
         relaxation(like),
+        precision(like),
     )

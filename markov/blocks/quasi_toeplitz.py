@@ -20,12 +20,24 @@ def _sojourn(local: QT, exits: Sequence[QT] = ()) -> QT:
     return -qt.inv(local)
 
 
+@interface.factor.register(QT)
+class _Factored:
+    def __init__(self, local: QT) -> None:
+        self._factors = qt.factorize(-local)
+
+    def __matmul__(self, column: Vector) -> Vector:
+        return self._factors.solve(column)
+
+    def __rmatmul__(self, row: Vector) -> Vector:
+        return self._factors._solve_left(row)
+
+
 @interface.null_row.register(QT)
 def _null_row(generator: QT, total: Vector) -> Vector:
     """x (M - total u^T) is a multiple of u^T, and the term moves the eigenvalue 0 out of the way."""
     first = Vector([1.0])
     moved = generator - _size(generator) * _rank_one(generator, total, first)
-    return -(first @ qt.inv(moved))
+    return first @ _Factored(moved)
 
 
 @interface.solve_linearized.register(QT)

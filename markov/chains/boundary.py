@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from ..blocks.interface import (
     Block,
     Row,
+    factor,
     fused,
     identity,
     norm,
@@ -43,7 +44,9 @@ def stationary_law(
         exits += [rise @ g for j, rise in enumerate(rises[: len(ladder)], 1) for g in ladder[j:]]
         N = sojourn(fused(like, steps[:1], list(zip(rises, ladder))), exits)
     ratios = series(like, [rise @ N for rise in rises])
-    total = sojourn(weighted_sum(ratios, [1.0] * longest) - identity(like))
+    total = (sojourn if chain.restarts else factor)(
+        weighted_sum(ratios, [1.0] * longest) - identity(like)
+    )
 
     rows, entries = [], []
     for row in chain.rows:

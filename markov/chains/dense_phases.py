@@ -6,7 +6,7 @@ import numpy as np
 
 from qtoeplitz import ConvergenceError
 from qtoeplitz.truncation import EPS
-from qtoeplitz.values import Array, cached_property
+from qtoeplitz.values import Array, cached_property, unit_column
 
 from ..blocks import gth
 from ..blocks.dense import spectral_abscissa, spectral_radius
@@ -31,7 +31,7 @@ class Drifts:
     def __init__(self, blocks: Array, lowest: int) -> None:
         rates = blocks.sum(axis=0)
         changes = np.arange(lowest, lowest + len(blocks))
-        flows = blocks.dot(gth.unit_column(len(rates)))
+        flows = blocks.dot(unit_column(len(rates)))
         steps, speeds = changes.dot(flows), abs(changes).dot(flows)
         self.classes = gth.closed_classes(rates)
         self.laws = [gth.stationary_on(rates, phases) for phases in self.classes]
@@ -115,11 +115,10 @@ class DensePhases:
                 "the shift needs stochastic blocks whose phases form one closed class, and this "
                 "phase process is reducible or leaks; leave shift unset"
             )
-        m = len(self.equation.down)
         if self.drifts.relative[0] > 0:
-            return shifted_to_infinity(self.equation, np.tile(self.drifts.laws[0], (m, 1))), None
-        Q = np.full((m, m), 1 / m)
-        return shifted_to_zero(self.equation, Q), Q
+            return shifted_to_infinity(self.equation, self.drifts.laws[0]), None
+        e = unit_column(len(self.equation.down))
+        return shifted_to_zero(self.equation, e, e / len(e))
 
     def start(self, start: Any, shifted: bool) -> Array | None:
         m = len(self.equation.down)

@@ -127,7 +127,7 @@ class InfinitePhases:
     def shifted(self) -> tuple[Equation, QT]:
         if not self.is_stochastic():
             raise ModelError("QT blocks are shifted only if G is stochastic; leave shift unset")
-        return shifted_to_zero(self.equation, self._restart), self._restart
+        return shifted_to_zero(self.equation, qt.ones(), qt.Vector([1.0]))
 
     def start(self, start: Any, shifted: bool) -> QT | None:
         if isinstance(start, str):

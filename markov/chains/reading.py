@@ -7,9 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from qtoeplitz.truncation import check_entries
-from qtoeplitz.values import Array
+from qtoeplitz.values import Array, unit_column
 
-from ..blocks.gth import unit_column
 from ..errors import ModelError
 
 Time = Literal["continuous", "discrete"]

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from qtoeplitz import ConvergenceError, SizeLimitError
+from qtoeplitz.blas import euclidean
 from qtoeplitz.display import Summarized, axes
 from qtoeplitz.indexing import axis_range, dropped
-from qtoeplitz.lowrank import euclidean
 from qtoeplitz.truncation import check_entries
 from qtoeplitz.values import Array, cached_property, fitted
 

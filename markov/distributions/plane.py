@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from qtoeplitz import Vector
-from qtoeplitz.lowrank import euclidean
+from qtoeplitz.blas import euclidean
 from qtoeplitz.truncation import EPS, check_length, current_tolerance
 from qtoeplitz.values import Array, cached_property, fitted, padded_sum
 

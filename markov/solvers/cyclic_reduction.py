@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from qtoeplitz import reduction
 
-from ..blocks.interface import Block, algebra, size
+from ..blocks.interface import Block, algebra, ones, size
 from .control import Estimate
 from .equation import Equation
 
@@ -27,8 +27,8 @@ class _Passage:
 
     def sojourn(self) -> Block:
         if self._N is None:
-            equation, (up, onward) = self._equation, self._step.escape
-            exits = (equation.down, up @ onward) if equation.conservative else ()
+            equation, C, N = self._equation, self._step.C, self._step.N
+            exits = (equation.down, C @ (N @ (C @ ones(C)))) if equation.conservative else ()
             self._N = equation.sojourn(self._step.hat, *exits)
         return self._N
 

@@ -13,7 +13,7 @@ from .equation import Equation
 
 def logarithmic_reduction(equation: Equation) -> Iterator[Estimate]:
     A, B, C = equation.blocks
-    _, _, _, change, relaxed = algebra(A, equation.conservative)
+    _, _, _, change, relaxed, _ = algebra(A, equation.conservative)
     N = equation.sojourn(B, A, C)
     down, up = N @ A, N @ C
     G, climb, error = down, up, 1.0

@@ -2,24 +2,25 @@
 
 from itertools import accumulate
 
-from ..blocks.interface import Block, fused, series
+from ..blocks.interface import Block, Row, ones, rank_one, series
 from .equation import Equation
 
 
-def shifted_to_zero(equation: Equation, Q: Block) -> Equation:
-    """For a stochastic G, and Q = e u^T with u^T e = 1: the equation that G - Q solves."""
-    down, *rest = equation.blocks
-    above = [-down, *_tail_sums(rest)[1:]]
-    blocks = [fused(A, [A], [(total, Q)]) for A, total in zip(equation.blocks, above)]
-    return Equation(series(down, [*blocks, rest[-1]]), False, equation.rate)
+def shifted_to_zero(equation: Equation, e: Row, u: Row) -> tuple[Equation, Block]:
+    """For G e = e and u^T e = 1: the equation that G - Q solves, and Q = e u^T."""
+    down, *rest, last = equation.blocks
+    flows = [-(down @ e), *_tail_sums([A @ e for A in [*rest[1:], last]])]
+    blocks = [A + rank_one(down, flow, u) for A, flow in zip([down, *rest], flows)]
+    return Equation(series(down, [*blocks, last]), False, equation.rate), rank_one(down, e, u)
 
 
-def shifted_to_infinity(equation: Equation, E: Block) -> Equation:
-    """For a positive drift, and E = e a^T with a stationary: another equation that G solves."""
+def shifted_to_infinity(equation: Equation, stationary: Row) -> Equation:
+    """For a positive drift, and the phases' stationary law: another equation that G solves."""
     down, *rest = equation.blocks
-    blocks = [A - E @ total for A, total in zip(rest, _tail_sums(rest))]
+    flows = _tail_sums([stationary @ A for A in rest])
+    blocks = [A - rank_one(down, ones(down), flow) for A, flow in zip(rest, flows)]
     return Equation(series(down, [down, *blocks]), False, equation.rate)
 
 
-def _tail_sums(blocks: list[Block]) -> list[Block]:
-    return list(accumulate(reversed(blocks)))[::-1]
+def _tail_sums(terms: list[Row]) -> list[Row]:
+    return list(accumulate(reversed(terms)))[::-1]

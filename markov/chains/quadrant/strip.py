@@ -160,6 +160,10 @@ class Strip:
         """The weights of a first passage below a state that ends 1, 2, ... states down."""
         if not self.fall:
             return []
+        if kernel.weights.keys() == {-1, 1}:
+            down, up, gap = kernel.weights[-1], kernel.weights[1], -kernel.at_zero
+            spread = math.sqrt(max((down - up) ** 2 + gap * (2 * (down + up) + gap), 0.0))
+            return [2 * down / (down + up + gap + spread)]
         # From the left of the smaller root, Newton's method climbs to it.
         t = math.log(kernel.weights[-self.fall] / -kernel.diagonal) / self.fall
         for _ in range(100 + 10 * self.fall):
@@ -183,6 +187,10 @@ class Strip:
         scaled = -np.fft.ifft(np.prod(1 - circle[:, None] * roots, axis=1)).real[1:]
         scaled[scaled < 1e-14] = 0.0
         return (scaled / scaled.sum() * np.exp(t * np.arange(1, self.fall + 1))).tolist()
+
+    def symbol_of_g(self, t: float) -> float:
+        """With y as the level, the value of G's symbol where the phase x is weighted by exp(t x)."""
+        return sum(self._ladder(self.kernel(t)))
 
     def least(self, p: float, highest: float) -> float:
         """The least value of the kernel for t between 0 and ``highest``."""

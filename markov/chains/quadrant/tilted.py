@@ -7,7 +7,7 @@ boundary's generator has a symbol that does not vanish.
 
 import math
 
-from qtoeplitz import QT, tolerance
+from qtoeplitz import QT, Vector, tolerance
 from qtoeplitz.truncation import current_tolerance
 from qtoeplitz.values import cached_property
 
@@ -17,6 +17,7 @@ from ...distributions.refinement import EVEN_SHARE, Solves
 from ...errors import ModelError
 from ...solvers.control import Control
 from ...solvers.equation import Equation
+from ...solvers.shift import shifted_to_zero
 from ..boundary import stationary_law
 from ..passage import quickest_passage
 from .blocks import level_blocks
@@ -27,6 +28,7 @@ from .strip import Strip
 from .table import MoveTable, landing, to
 
 _STEEPEST_TILT = 3.0
+_WORTH_SHIFTING = 0.95
 
 
 class Quadrant:
@@ -88,9 +90,14 @@ class Quadrant:
             chain = _generator(table, max(table.boundary_levels, lowest + 1), tilt)
             zero = QT(0.0)
             blocks = [chain.steps.get(k, zero) for k in range(-1, max(table.jumps[1], 1) + 1)]
-            _, outcome = quickest_passage(
-                Equation(tuple(blocks), False), None, control or Control()
-            )
+            equation, Q = Equation(tuple(blocks), False), None
+            # The shift removes G's eigenvalue 1, which helps only if its symbol is smaller.
+            if (
+                not chain.restarts
+                and self.strips[1 - axis].symbol_of_g(tilt.exponent) < _WORTH_SHIFTING
+            ):
+                equation, Q = shifted_to_zero(equation, tilt.weights, Vector([1.0]))
+            _, outcome = quickest_passage(equation, Q, control or Control())
             weights = [tilt.weights] * (len(chain.rows) + 1)
             law = stationary_law(chain, [outcome.value], weights, lowest, outcome.sojourn)
         return TiltedLaw(law, chain, tilt, axis, exponent == math.inf)

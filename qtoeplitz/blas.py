@@ -1,0 +1,45 @@
+"""Dense products through scipy's BLAS.
+
+The wheels of numpy and scipy each bring a BLAS with its own threads, and a pool spins for a while
+after every call. Alternating numpy's products with scipy's QR made the kernels three times slower
+on two cores, so they keep to one library.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.blas import ddot, dgemm, dnrm2, dznrm2, zgemm
+
+from .values import Array
+
+_NEVER_THREADED = 2**16
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """a @ b for two matrices."""
+    if a.size * b.shape[1] <= _NEVER_THREADED:
+        return a.dot(b)
+    gemm = dgemm if a.dtype == float == b.dtype else zgemm
+    # BLAS reads by columns, so it is asked for the transposed product.
+    turn_a, turn_b = a.strides[0] < a.strides[1], b.strides[0] < b.strides[1]
+    first, second = b if turn_b else b.T, a if turn_a else a.T
+    return gemm(1.0, first, second, trans_a=turn_b, trans_b=turn_a).T
+
+
+def euclidean(array: Array) -> float:
+    """The Frobenius norm, safe from overflow."""
+    if not array.size:
+        return 0.0
+    flat = array.ravel("K")
+    square = float(ddot(flat, flat)) if flat.dtype == float else 0.0
+    if 1e-280 < square < 1e280:
+        return math.sqrt(square)
+    return float((dznrm2 if np.iscomplexobj(flat) else dnrm2)(flat))
+
+
+def row_norms(vectors: Array) -> Array:
+    if vectors.dtype == float:
+        squares = np.einsum("ij,ij->i", vectors, vectors)
+        if len(squares) and 1e-280 < squares.min() <= squares.max() < 1e280:
+            return np.sqrt(squares)
+    return np.array([euclidean(row) for row in vectors])
