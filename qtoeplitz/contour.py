@@ -8,9 +8,9 @@ import numpy as np
 
 from .curve import spectrum_sample
 from .errors import BranchCutError, ConvergenceError, NotInvertibleError
+from .finite import ALWAYS_DENSE
 from .linalg import inv
 from .matrix import QT, require_square, sum_of_products
-from .sections import ALWAYS_DENSE
 from .truncation import current_tolerance
 from .values import Array
 

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from .characteristic import Characteristic
 from .errors import ConvergenceError, SizeLimitError
+from .finite import LARGEST_DENSE
 from .matrix import QT, require_square
-from .sections import LARGEST_DENSE
 from .symbol import scalar
 from .truncation import EPS
 from .values import Array
@@ -46,7 +47,7 @@ def eigvals(A: QT) -> Array:
         if value is not None:
             value = complex(value.real) if real and abs(value.imag) < _SAME / 2 else value
             found += [value, value.conjugate()] if real and value.imag else [value]
-    repeated = [s for s in found for _ in range(_multiplicity(characteristic, s, found))]
+    repeated = [value for s in found for value in _cluster(characteristic, s, found)]
     return _tidied(np.array(repeated, complex) * A._size, A)
 
 
@@ -123,8 +124,10 @@ def _least(M: Array) -> tuple[float, Array]:
     return float(values[-1]), vectors[-1].conj()
 
 
-def _multiplicity(characteristic: Characteristic, s: complex, found: list[complex]) -> int:
-    """The turns that det M makes round s; where M is not square, the dimension of its kernel."""
+def _cluster(characteristic: Characteristic, s: complex, found: list[complex]) -> list[complex]:
+    """All the eigenvalues at or very near s, which the turns of det M round it count."""
+    here = characteristic(s)
+    assert here is not None
     radius = min([1e-4] + [abs(s - other) / 3 for other in found if other != s])
     count = 8 * len(characteristic.right)
     while radius > 1e-13:
@@ -136,12 +139,25 @@ def _multiplicity(characteristic: Characteristic, s: complex, found: list[comple
         if len(matrices) == len(ring):
             angles = np.diff(np.unwrap(np.angle(np.linalg.slogdet(np.array(matrices))[0])))
             if np.abs(angles).max() < 2:
-                return max(1, round(angles.sum() / (2 * np.pi)))
+                turns = round(angles.sum() / (2 * np.pi))
+                slope = (matrices[0] - matrices[len(matrices) // 2]) / (2 * radius)
+                return _resolved(characteristic, s, here[0], slope, turns) if turns > 1 else [s]
         radius /= 100
-    here = characteristic(s)
-    return (
-        1 if here is None else max(1, int((np.linalg.svd(here[0], compute_uv=False) < 1e-9).sum()))
-    )
+    return [s] * max(1, int((np.linalg.svd(here[0], compute_uv=False) < 1e-9).sum()))
+
+
+def _resolved(
+    characteristic: Characteristic, s: complex, M: Array, slope: Array, count: int
+) -> list[complex]:
+    """The eigenvalues of M's linearization, which tell apart what the search takes for one."""
+    offsets = sorted(scipy.linalg.eigvals(M, -slope), key=abs)[:count]
+    values = [
+        s + offset if abs(offset) < _SAME else _refined(characteristic, s + offset, []) or s
+        for offset in offsets
+        if abs(offset) < 1e-3
+    ]
+    values = [complex(v.real) if abs(v.imag) < 1e-13 and not s.imag else v for v in values]
+    return values + [s] * (count - len(values))
 
 
 def _tidied(values: Array, A: QT) -> Array:

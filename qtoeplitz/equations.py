@@ -9,15 +9,17 @@ import scipy.linalg
 from .building import shape_name
 from .curve import spectrum_sample, symbol_curve
 from .errors import ConvergenceError, NotInvertibleError
+from .finite import ALWAYS_DENSE, LARGEST_DENSE
 from .linalg import inv
 from .matrix import QT, require_square, sum_of_products
 from .reduction import Algebra, cyclic_reduction
-from .sections import ALWAYS_DENSE, LARGEST_DENSE, from_dense
+from .sections import from_dense
 from .truncation import current_tolerance, relaxed
 from .values import Array
 
 _DOUBLINGS = 40
 _SPARE_STEPS = 8
+_WIDEST_STUCK_BAND = 20_000
 
 
 def solve_stein(A: QT, B: QT, C: QT) -> QT:
@@ -128,7 +130,9 @@ def _doubled(A: QT, B: QT, X: QT) -> QT | None:
         weight = A._size * B._size
         if weight <= current_tolerance() or not X._size:
             return X
-        if weight > 1e8:
+        # Once the symbols' product has died, only an eigenvalue near 1 holds the sum up.
+        stuck = A.symbol.norm * B.symbol.norm < 1e-30 and weight > 0.1
+        if weight > 1e8 or (stuck and max(A.symbol.band, B.symbol.band) > _WIDEST_STUCK_BAND):
             return None
         balance = math.sqrt(B._size / A._size)
         with relaxed(weight):

@@ -17,6 +17,11 @@ from .patches import Patch, picked
 from .symbol import Symbol
 from .values import Array, Frozen, cached_property
 
+ALWAYS_DENSE = 64
+"""Up to this size, inverses and functions of a finite matrix are those of its dense array."""
+LARGEST_DENSE = 4096
+"""Up to this size, so are those of a matrix that its symbol cannot serve."""
+
 
 class FiniteParts(Frozen):
     """T(symbol) + the patches + e v^T, where v is the sum of ``limits``: patches of one row."""
@@ -33,7 +38,9 @@ class FiniteParts(Frozen):
         patches: tuple[Patch, ...] = (),
         limits: tuple[Patch, ...] = (),
     ) -> None:
-        symbol = symbol._between(1 - shape[0], shape[1] - 1)
+        # Cutting a symbol off at the shape would give its Hankel matrices full rank.
+        if max(shape) <= 4 * ALWAYS_DENSE:
+            symbol = symbol._between(1 - shape[0], shape[1] - 1)
         self._set(shape=shape, symbol=symbol, patches=patches, limits=limits)
 
     @cached_property

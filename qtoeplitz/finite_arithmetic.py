@@ -8,14 +8,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .blas import matmul
+from .blas import euclidean, matmul
 from .compression import DENSE_ENTRIES, as_factors
-from .finite import FiniteParts
+from .errors import SizeLimitError
+from .finite import LARGEST_DENSE, FiniteParts
 from .lowrank import Dense, LowRank, factored
 from .patches import Patch, compressed, flipped, meet
 from .structured import HankelProduct
 from .symbol import Symbol, symbol_sum
-from .truncation import check_length
+from .truncation import check_length, current_size_limit
 
 _NARROW = 2000
 
@@ -40,9 +41,30 @@ def combine_finite(
             deficits, total = _row_sums(a)
             patches += [part for d in deficits for row in b.limits for part in _joined(d, row)]
             limits += [row._replace(term=row.term._scaled(total)) for row in b.limits]
-    return FiniteParts(
-        shape, symbol, compressed(patches, shape, size), compressed(limits, (1, shape[1]), size)
-    )
+    rows = compressed(limits, (1, shape[1]), size)
+    return _uncancelled(FiniteParts(shape, symbol, compressed(patches, shape, size), rows), size)
+
+
+def _uncancelled(a: FiniteParts, size: float) -> FiniteParts:
+    """Parts that span the matrix can cancel, and would then overstate it and drown its digits."""
+    (n, m), terms = a.shape, [patch.term for patch in a.patches]
+    filled = sum(min(t.shape) if isinstance(t, Dense) else t.rank for t in terms) > min(n, m) / 2
+    spanning = -a.symbol.lowest >= n or a.symbol.highest >= m
+    if (
+        not ((filled or spanning) and (a.symbol.norm or a.limits))
+        or max(n, m) > current_size_limit()
+    ):
+        return a
+    seen = euclidean(a.times(np.random.default_rng(0).standard_normal((4, m)))) / 2
+    if seen < a.size / 4 and n * m <= LARGEST_DENSE**2:
+        whole = Patch(0, 0, Dense(a.entries(range(n), range(m))))
+        return FiniteParts(a.shape, a.symbol._scaled(0.0), compressed([whole], a.shape, size))
+    if seen < 1e-4 * a.size and a.size > 1e-6 * size:
+        raise SizeLimitError(
+            f"the band of this result is wider than its {n} x {m} shape, and its symbol and its "
+            f"corrections cancel; only a dense matrix can hold it, and those stop at {LARGEST_DENSE} rows"
+        )
+    return a
 
 
 def _without_lost_diagonals(a: FiniteParts, shape: tuple[int, int]) -> FiniteParts:
@@ -112,7 +134,7 @@ def _row_sums(a: FiniteParts) -> tuple[list[Patch], complex]:
     """(d, s), where A e = d + s e, with d as patches of one column."""
     (n, m), symbol = a.shape, a.symbol
     top, total = symbol._row_sums()
-    first = max(m - symbol.highest, 0)
+    first = max(m - symbol.highest, 0) if symbol.norm else n
     check_length(n - first, "the row sums of a matrix this far from square")
     beyond = -symbol.coefficients[::-1].cumsum()
     bottom = beyond.take(np.arange(first, n) - m + symbol.highest, mode="clip")

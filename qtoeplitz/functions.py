@@ -9,11 +9,12 @@ import scipy.linalg
 
 from .curve import symbol_curve
 from .errors import BranchCutError, NotInvertibleError
-from .linalg import inv
-from .matrix import QT, require_square, sum_of_products
+from .finite import ALWAYS_DENSE, LARGEST_DENSE
+from .linalg import factorize, inv
+from .matrix import QT, require_square
 from .polynomials import power_sum
-from .sections import ALWAYS_DENSE, LARGEST_DENSE, from_dense
-from .truncation import EPS, current_tolerance
+from .sections import from_dense
+from .truncation import EPS, current_tolerance, relaxed
 from .values import Array
 
 _TAYLOR_RADIUS = 2.0
@@ -41,7 +42,7 @@ def expm(A: QT) -> QT:
 
 
 def sqrtm(A: QT) -> QT:
-    """The principal square root, by the iteration of Denman and Beavers in product form.
+    """The principal square root, by Newton's iteration in the form of cyclic reduction (Meini).
 
     Raises BranchCutError if the spectrum meets the closed negative real axis.
     """
@@ -105,15 +106,16 @@ def _typical_modulus(A: QT) -> float:
 
 
 def _square_root(A: QT) -> QT:
-    """X**2 = A M at every step, while M tends to I quadratically."""
+    """Newton's iteration in its incremental form, which inverts nothing worse than the root."""
+    factorize(A)  # an eigenvalue 0 would only slow the iteration, and halve its digits
     eye, scale = A**0, _typical_modulus(A)
-    X = M = A / scale
+    X, step = (eye + A / scale) / 2, (eye - A / scale) / 2
     for _ in range(_NEWTON_STEPS):
-        distance = (M - eye)._size
-        if distance <= math.sqrt(current_tolerance()):
-            return math.sqrt(scale) * (X @ (1.5 * eye - 0.5 * M))
-        inverse = inv(M)
-        X, M = X @ (eye + inverse) / 2, sum_of_products([eye / 2, M / 4, inverse / 4], [])
+        with relaxed(step._size / X._size):
+            step = -0.5 * (step @ inv(X) @ step)
+        X = X + step
+        if step._size <= current_tolerance() * X._size:
+            return math.sqrt(scale) * X
     raise NotInvertibleError("the iteration for the square root does not settle")
 
 

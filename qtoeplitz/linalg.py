@@ -6,11 +6,12 @@ import numpy as np
 
 from .errors import NotInvertibleError, SizeLimitError
 from .factors import wiener_hopf
+from .finite import ALWAYS_DENSE, LARGEST_DENSE
 from .finite_inverse import invert_finite
 from .inverse import Inverse
 from .matrix import QT, inverse_of, require_square
 from .pivoted import PivotedLU
-from .sections import ALWAYS_DENSE, LARGEST_DENSE, from_dense
+from .sections import from_dense
 from .truncation import current_size_limit, current_tolerance, size_limit
 from .values import Frozen, cached_property, finite_array
 from .vector import Vector, truncated_vector
@@ -107,11 +108,19 @@ def _finite_inverse(A: QT) -> QT | None:
         if n > 4 * current_size_limit():
             raise
         return None
-    if factors.inverse.band > n // 2:  # the ends interact, and their terms may cancel
-        misfit = (A @ inverse - A**0)._size
-        if misfit > 1000 * current_tolerance() * A._size * inverse._size or misfit > 1e-6:
-            return None
-    return inverse
+    return _refined(A, inverse) if factors.inverse.band > n // 2 else inverse
+
+
+def _refined(A: QT, inverse: QT) -> QT | None:
+    """When the two ends interact their terms cancel, and Newton's method wins the digits back."""
+    for _ in range(3):
+        misfit = A**0 - A @ inverse
+        if misfit._size <= min(1000 * current_tolerance() * A._size * inverse._size, 1e-6):
+            return inverse
+        if misfit._size > 1e-2:
+            break
+        inverse = inverse + inverse @ misfit
+    return None
 
 
 def inv(A: QT) -> QT:

@@ -101,6 +101,10 @@ class QT(Frozen):
         return self._parts.size
 
     @property
+    def _has_limit(self) -> bool:
+        return bool(len(self._parts.limits if self._is_finite else self._parts.limit))
+
+    @property
     def _is_finite(self) -> bool:
         return isinstance(self._parts, FiniteParts)
 

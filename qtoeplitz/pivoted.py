@@ -4,8 +4,9 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from .errors import NotInvertibleError
+from .finite import ALWAYS_DENSE, LARGEST_DENSE
 from .matrix import QT
-from .sections import ALWAYS_DENSE, LARGEST_DENSE, patches_of, to_sparse
+from .sections import patches_of, to_sparse
 from .truncation import EPS
 from .values import Array
 

@@ -9,8 +9,9 @@ import numpy as np
 from .curve import symbol_curve
 from .display import axes
 from .eigenvalues import eigvals
+from .finite import LARGEST_DENSE
 from .matrix import QT
-from .sections import LARGEST_DENSE, patches_of
+from .sections import patches_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

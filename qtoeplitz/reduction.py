@@ -23,6 +23,8 @@ class Algebra(NamedTuple):
     relaxed: Callable[[float], AbstractContextManager[None]]
     """A scope for terms that enter the result with this relative weight."""
     precision: float
+    counts_escapes: bool = False
+    """Diagonals are rebuilt from the rates that leave, so those too must be exact."""
 
 
 class Reduced(NamedTuple):
@@ -41,7 +43,7 @@ class Reduced(NamedTuple):
 
 def cyclic_reduction(A: Any, B: Any, C: Any, algebra: Algebra) -> Iterator[Reduced]:
     """Eliminate every other level, again and again (Bini and Meini)."""
-    sojourn, plus_product, size, change, relaxed, precision = algebra
+    sojourn, plus_product, size, change, relaxed, precision, counts_escapes = algebra
     hat, weight, settled = B, 1.0, False
     while True:
         with relaxed(weight):
@@ -57,7 +59,8 @@ def cyclic_reduction(A: Any, B: Any, C: Any, algebra: Algebra) -> Iterator[Reduc
         yield Reduced(hat, weight, returning, contraction, C, N)
         up = N @ C if settled else up
         # N is about to move by the share ``contraction``, which the last update does not feel.
-        settled = contraction < _SETTLED and weight * contraction <= precision
+        felt = max(weight, size(up)) if counts_escapes and contraction < _SETTLED else weight
+        settled = contraction < _SETTLED and felt * contraction <= precision
         if not settled:
             B = plus_product((B, returning), A, up)
         with relaxed(weight):

@@ -6,16 +6,13 @@ import numpy as np
 import scipy.sparse
 
 from .building import checked_shape
+from .errors import SizeLimitError
 from .finite import FiniteParts, limit_piece
 from .matrix import QT
-from .patches import Patch, meet
+from .patches import Patch, flipped, meet
 from .truncation import check_entries
 from .values import Array
 from .vector import Vector
-
-LARGEST_DENSE = 4096
-"""Up to this size, a finite matrix that its symbol cannot serve is treated as a dense one."""
-ALWAYS_DENSE = 64
 
 
 def section(A: QT, shape: tuple[int, int] | None = None) -> QT:
@@ -47,26 +44,29 @@ def patches_of(A: QT) -> tuple[tuple[Patch, ...], tuple[Patch, ...]]:
     return corners, (limit_piece(0, parts.limit),) if len(parts.limit) else ()
 
 
-def ends(A: QT) -> tuple[QT, QT] | None:
-    """The semi-infinite matrices that a square one looks like from its first and its last entry.
-
-    The second is read backwards. None if the two ends are coupled by a correction or a limit row.
-    """
-    n, (patches, limits) = A.shape[0], patches_of(A)
-    margin = n // 2 - A.symbol.band
-    near = [max(p.rows.stop, p.columns.stop) <= margin or min(p[:2]) >= n - margin for p in patches]
-    if limits or margin <= 0 or not all(near):
-        return None
-    end = A.end_correction
-    return QT(A.symbol, A.correction), QT(
-        A.symbol._transposed(), type(end)(end.U[::-1], end.V[::-1])
-    )
+def seen_from(A: QT, last: bool) -> QT:
+    """The semi-infinite matrix that a large square one looks like from its first entry, or,
+    read backwards, from its last. A limit row at the other end is kept as its sum, in column 0."""
+    margin = A.shape[0] // 2 - A.symbol.band
+    patches, limits = patches_of(A)
+    if any(
+        max(p.rows.stop, p.columns.stop) > margin and min(p[:2]) < A.shape[0] - margin
+        for p in patches + limits
+    ):
+        raise SizeLimitError(
+            f"this {A.shape[0]} x {A.shape[0]} matrix is too large to be dense, and its two ends are "
+            "coupled by its band or a correction; use a smaller one, or keep the corrections apart"
+        )
+    if not last:
+        return QT(A.symbol, A.correction, limit=A.limit)
+    return QT(A.symbol._transposed(), flipped(A.end_correction), limit=[A.limit.sum()])
 
 
 def to_sparse(A: QT, shape: tuple[int, int] | None = None) -> scipy.sparse.csr_array:
     """A `section` as a scipy sparse array. Raises SizeLimitError if it has too many entries."""
     parts = section(A, shape)._parts
-    (n, m), symbol = parts.shape, parts.symbol
+    n, m = parts.shape
+    symbol = parts.symbol._between(1 - n, m - 1)
     powers = np.flatnonzero(symbol.coefficients) + symbol.lowest
     width = len(powers) + sum(len(row.columns) for row in parts.limits)
     check_entries(max(n, m), 4 * max(width, 1), "this sparse section")

@@ -10,8 +10,9 @@ from . import circle, fft
 from .blas import euclidean
 from .errors import SizeLimitError
 from .factors import wiener_hopf
+from .finite import LARGEST_DENSE
 from .matrix import QT
-from .sections import LARGEST_DENSE, ends, patches_of, to_sparse
+from .sections import patches_of, seen_from, to_sparse
 from .symbol import Symbol
 from .values import fitted
 
@@ -95,8 +96,8 @@ def _finite(A: QT) -> float:
         if n * (width + 4) ** 2 <= _BANDED_WORK:
             return math.sqrt(_banded(gram, min(width, n)))
         # Cutting a side off at n moves the top of the spectrum by O((band / n)^2).
-        if n > 1e6 * gram.symbol.band and (sides := ends(gram)):
-            return math.sqrt(max(map(_semi_infinite, sides)))
+        if n > 1e6 * gram.symbol.band:
+            return math.sqrt(max(_semi_infinite(seen_from(gram, last)) for last in (False, True)))
     if max(A.shape) > LARGEST_DENSE:
         raise SizeLimitError(
             f"the 2-norm of a {A.shape[0]} x {A.shape[1]} matrix with band {A.symbol.band} is past "

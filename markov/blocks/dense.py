@@ -86,6 +86,7 @@ def _solve_linearized(point: Array, coefficients: Array, rhs: Array) -> Array:
     for k in range(m):
         earlier = wide @ (by_column[k, :, :k] @ columns[:k]).ravel()
         system = np.eye(m) - np.tensordot(by_column[k, :, k], ratios, 1)
+        system[np.diag_indices(m)] += 1e-30  # classes that never meet leave 0 H = 0
         columns[k] = solve(system, known[:, k] + earlier)
     return ((Y @ columns.T if triangular else columns.T) @ Z.conj().T).real
 

@@ -155,4 +155,5 @@ def algebra(like: Block, conservative: bool) -> Algebra:
         entrywise_change.dispatch(kind) if conservative else lambda a, b: measure(a) / measure(b),
         relaxation(like),
         precision(like),
+        conservative,
     )

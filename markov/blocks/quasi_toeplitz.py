@@ -91,7 +91,9 @@ def _ones(block: QT) -> Vector:
 
 
 @interface.rank_one.register(QT)
-def _rank_one(block: QT, column: Vector, row: Vector) -> QT:
+def _rank_one(block: QT, column: Any, row: Any) -> QT:
+    if block._is_finite:  # where they are QT matrices of one column and of one row
+        return column @ row
     correction = qt.LowRank(column.head[:, None], row.head[:, None])
     return QT(0.0, correction, limit=column.limit * row.head)
 

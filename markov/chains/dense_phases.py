@@ -169,7 +169,11 @@ class DensePhases:
             error, minimal = np.inf, True
         if error <= limit and minimal and G.min() >= -limit:
             return outcome._replace(value=np.maximum(G, 0.0), error=max(outcome.error, error))
-        fault = f"is off by about {error:.1e}" if not error <= limit else "is not the minimal one"
+        fault = (
+            f"is off by about {error:.1e}"
+            if minimal and not error <= limit
+            else "is not the minimal one"
+        )
         raise ConvergenceError(
             f"{method} ended at a solution that {fault}: the chain is too stiff, too near null "
             "recurrence, or reducible, for this method and start; use method='auto'",

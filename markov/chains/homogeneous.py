@@ -1,5 +1,6 @@
 """What the chains with repeating levels share: reading, drift, stability and the stationary law."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -22,9 +23,11 @@ from ..solvers.equation import Equation
 from ..solvers.solution import PassageSolution, Solution
 from .boundary import stationary_law
 from .dense_phases import DensePhases, Drifts
-from .infinite_phases import InfinitePhases, qt_rows, read_table
+from .infinite_phases import InfinitePhases
 from .passage import Phases, solve_passage
+from .qt_phases import NamedRow, QTPhases, qt_rows
 from .reading import Named, Time, as_block, check_shape, checked_time, generator_row, read_row
+from .strip_phases import NARROW, NarrowStrip, WideStrip
 
 
 class Homogeneous(Summarized):
@@ -39,7 +42,7 @@ class Homogeneous(Summarized):
     _leak: Array | None = None
     _given_rows: dict[int, dict[int, Block]]
     """The boundary rows that differ from the default, by level and then by target."""
-    _infinite: InfinitePhases | None = None
+    _qt: QTPhases | None = None
 
     def _read(
         self,
@@ -54,11 +57,7 @@ class Homogeneous(Summarized):
         depth, height = max(-min(blocks), 1), max(max(blocks), 1)
         everything = (*blocks.values(), *first_row.values(), *first_column.values())
         if any(isinstance(block, QT) for _, block in everything):
-            if normalize:
-                raise ModelError("normalize takes dense blocks; make the QT rows sum exactly")
-            rows = qt_rows(blocks, first_row, first_column)
-            phases = InfinitePhases(rows, *read_table(rows, checked_time(time)))
-            self._set(_infinite=phases, _blocks=phases.equation.blocks, time=phases.time, _depth=1)
+            self._read_qt(qt_rows(blocks, first_row, first_column), checked_time(time), normalize)
             return
         dense = {k: as_block(block, name) for k, (name, block) in blocks.items()}
         m = len(dense.get(0, next(iter(dense.values()))))
@@ -77,6 +76,22 @@ class Homogeneous(Summarized):
             self._set(_leak=leak)
         if first_row or first_column:
             self._read_boundary(first_row, first_column, normalize)
+
+    def _read_qt(self, rows: list[NamedRow], time: Time | None, normalize: bool) -> None:
+        if normalize:
+            raise ModelError("normalize takes dense blocks; make the QT rows sum exactly")
+        phases: QTPhases
+        count = rows[2][0][1].shape[0]
+        if count <= NARROW:
+            first, second, far = (
+                {k: (name, np.asarray(block)) for k, (name, block) in row.items()} for row in rows
+            )
+            dense = Homogeneous._of()
+            dense._read(far, first, {1: second[-1]}, time, normalize)
+            phases = NarrowStrip(rows, dense)
+        else:
+            phases = InfinitePhases(rows, time) if count == math.inf else WideStrip(rows, time)
+        self._set(_qt=phases, _blocks=phases.equation.blocks, time=phases.time, _depth=1)
 
     def _read_boundary(
         self, first_row: Mapping[int, Named], first_column: Mapping[int, Named], normalize: bool
@@ -132,7 +147,7 @@ class Homogeneous(Summarized):
 
     @cached_property
     def _phases(self) -> Phases:
-        return self._infinite or DensePhases(Equation(self._blocks, True, self._rate))
+        return self._qt or DensePhases(Equation(self._blocks, True, self._rate))
 
     @cached_property
     def _drifts(self) -> Drifts:
@@ -144,11 +159,11 @@ class Homogeneous(Summarized):
 
         Negative is stable. If the phases fall into several closed classes, it is the largest.
         """
-        return self._infinite.drift if self._infinite else max(self._drifts.drifts)
+        return self._qt.drift if self._qt else max(self._drifts.drifts)
 
     def classify(self) -> str:
         """ "positive recurrent", "null recurrent" or "transient", with no iteration."""
-        return self._infinite.classify() if self._infinite else KINDS[max(self._drifts.signs)]
+        return self._qt.classify() if self._qt else KINDS[max(self._drifts.signs)]
 
     def solve(
         self,
@@ -203,8 +218,9 @@ class Homogeneous(Summarized):
         chain is reducible and has more than one.
         """
         control = Control(None, max_iter, False, callback, progress)
-        if self._infinite:
-            return self._infinite.stationary(control)
+        return self._qt.stationary(control) if self._qt else self._law(control)
+
+    def _law(self, control: Control) -> Distribution:
         self._require_stable()
         try:
             return self._stationary(control)

@@ -54,8 +54,8 @@ class NonSkipFree(Homogeneous):
 
     @cached_property
     def _phases(self) -> Any:
-        if self._infinite:
-            return self._infinite
+        if self._qt:
+            return self._qt
         N, like = self._depth, self._blocks[0]
         steps = dict(enumerate(self._blocks, -N))
         reblocked = [
@@ -67,7 +67,7 @@ class NonSkipFree(Homogeneous):
     def _solve(self, method: str, control: Control, shift: bool | None, start: Any) -> Solution:
         if method != "first-row":
             return super()._solve(method, control, shift, start)
-        if shift or start is not None or self._infinite:
+        if shift or start is not None or self._qt:
             raise ModelError(
                 "'first-row' runs from 0, unshifted, on dense blocks; drop the options"
             )

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
-from qtoeplitz import ConvergenceError, NotInvertibleError
+from numpy.linalg import LinAlgError
+
+from qtoeplitz import ConvergenceError
 
 from ..blocks.interface import Block, precision
 from ..solvers import functional
@@ -71,11 +73,24 @@ def solve_passage(
         return phases.automatic(control, shift)
     if method == "lr" and phases.equation.longest_jump > 1:
         raise ValueError("'lr' needs jumps of one level; 'ramaswami' reduces longer ones to those")
-    shift = (start is None and phases.wants_shift(method)) if shift is None else shift
+    if shift is not None:
+        return method, _solved(phases, method, control, shift, start)
+    # A chosen start is iterated as it is, except by Newton, whose step can need the shift.
+    from_zero = isinstance(start, str) and start == "zero"
+    shift = (start is None or (method == "newton" and not from_zero)) and phases.wants_shift(method)
+    try:
+        return method, _solved(phases, method, control, shift, start)
+    except ConvergenceError as error:
+        if not (shift and isinstance(error.__cause__, LinAlgError)):
+            raise
+        return method, _solved(phases, method, control, False, start)
+
+
+def _solved(phases: Phases, method: str, control: Control, shift: bool, start: Any) -> Outcome:
     start = phases.start(start, shift)
     equation, offset = phases.shifted() if shift else (phases.equation, None)
     outcome = run(equation, offset, method, control, start)
-    return method, phases.verified(outcome, method, shift, control.tol)
+    return phases.verified(outcome, method, shift, control.tol)
 
 
 def quickest_passage(
@@ -122,7 +137,7 @@ def _estimates(equation: Equation, method: str, start: Block) -> Iterator[Estima
     if method in STARTED:
         return from_differences(STARTED[method](equation, start))
     if method == "cr" and equation.longest_jump > 1:
-        return from_differences(pointwise_reduction(equation))
+        return pointwise_reduction(equation)
     return (REDUCTIONS | SUBSPACE)[method](equation)
 
 
@@ -134,7 +149,7 @@ def _unshifted(estimates: Iterator[Estimate], offset: Block) -> Iterator[Estimat
 def _guarded(estimates: Iterator[Estimate], method: str) -> Iterator[Estimate]:
     try:
         yield from estimates
-    except NotInvertibleError as error:
+    except LinAlgError as error:
         raise ConvergenceError(
             f"{method} broke down: {error}. Check that the level can change from every phase, "
             "by any amount in the long run; or try another method"

@@ -76,7 +76,7 @@ class QBD(SkipFreeDown):
         return self._boundary_block(1, 0)
 
     def _boundary_block(self, level: int, target: int) -> Block:
-        return freeze((self._infinite.row(level) if self._infinite else self._row(level))[target])
+        return freeze((self._qt.row(level) if self._qt else self._row(level))[target])
 
 
 def _stopped(down: Any, local: Any) -> Any:

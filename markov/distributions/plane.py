@@ -46,9 +46,15 @@ class TiltedLaw:
     """The law with one axis as the level. Rounding errors are even in its tilted level vectors."""
 
     def __init__(
-        self, law: Recurrence, chain: balance.Generator, tilt: Tilt, axis: int, phase_ends: bool
+        self,
+        law: Recurrence,
+        chain: balance.Generator,
+        tilt: Tilt,
+        route: tuple[int, float],
+        phase_ends: bool,
     ) -> None:
-        self.law, self.chain, self.tilt, self.axis = law, chain, tilt, axis
+        self.law, self.chain, self.tilt = law, chain, tilt
+        self.axis, self.share = route
         self.phase_ends = phase_ends
         self._precision = current_tolerance()
 
@@ -56,6 +62,11 @@ class TiltedLaw:
     def noise(self) -> float:
         """The error of an entry of a tilted vector, relative to that vector."""
         return 2 * self._precision * (2 + self.law.moment(1))
+
+    @property
+    def amplification(self) -> float:
+        """The mass of the tilted law, where the law's own is 1."""
+        return float(np.abs(self.law.summed(0).head).sum())
 
     def rows(self, levels: range) -> Iterator[Array]:
         return map(self.tilt.undone, self.law.vectors(levels))

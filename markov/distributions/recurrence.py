@@ -57,6 +57,7 @@ class Recurrence:
         self.sources = series(sources[0], [row * scale for row in sources])
         # Caches. Each entry is the same whoever computes it, so threads may race to fill them.
         self._tail_moments = {0: tail * scale}
+        self._sums: dict[int, Row] = {}
         self._states: dict[int, Series] = {}
         self._powers: dict[int, Block] = {}
 
@@ -74,8 +75,10 @@ class Recurrence:
 
     def summed(self, order: int) -> Row:
         """The sum of n**order pi[n] over all levels, if they all have one size."""
-        rows = (float(n) ** order * row for n, row in enumerate(self.head) if n or not order)
-        return sum(rows, self.tail_moment(order))
+        if order not in self._sums:
+            rows = (float(n) ** order * row for n, row in enumerate(self.head) if n or not order)
+            self._sums[order] = sum(rows, self.tail_moment(order))
+        return self._sums[order]
 
     def moment(self, order: int) -> float:
         near = np.arange(self.first, dtype=float) ** order @ self.head_masses

@@ -35,7 +35,7 @@ class Solves:
     @cached_property
     def error_estimate(self) -> float:
         """From a rougher solve with another tilt, which shares no rounding error with the first."""
-        rough = self._solve(self.first.axis, 0.9 * EVEN_SHARE, roughness=4.0)
+        rough = self._solve(self.first.axis, 0.9 * self.first.share, roughness=4.0)
         return 2 * self.first.distance(rough) + self.first.noise + self.first.residual()
 
     def checked(self, stiffness: float) -> "Solves":

@@ -35,7 +35,7 @@ def doubling(equation: Equation) -> Iterator[Estimate]:
             update = turned @ through
         back = back + update
         change = entrywise_change(update, back) if equation.conservative else size(update)
-        error = change * min(1.0, 4 * size(rise) * size(through))
+        error = change * min(1.0, 4 * (size(rise) + size(over)) * size(through))
         if 2**step < 2 * d:
             error = max(error, 1.0)  # a run that a jump can clear says nothing yet
         yield Estimate(partial(cell, back, down, 0, 0), error)

@@ -18,7 +18,7 @@ _GROWTH = 1.4
 _LOOK_AHEAD_LEVELS = 1000
 _LOOK_AHEAD_ENTRIES = 2**21
 _VANISHED = math.log(1e-300)
-_FRUITLESS_WORK = 5e9  # the sum of the cubes of the blocks' sizes
+_FRUITLESS_WORK = 2e9  # the sum of the cubes of the blocks' sizes
 
 
 class Progress(NamedTuple):
@@ -38,7 +38,8 @@ def grown(progress: Progress, row: Rows, name: str, control: Control, min_levels
     tol, limit = control.tol or 1e-13, control.max_iter or max(MAX_LEVELS, min_levels)
     with closing(Reporter(name, control)) as report:
         while not _is_done(progress, tol, min_levels, limit):
-            fruitless = progress.work > _FRUITLESS_WORK and progress.distance > 0.1
+            dear = progress.work > _FRUITLESS_WORK and progress.method.level > 200
+            fruitless = dear and progress.distance > 0.1
             if progress.method.level >= limit or (fruitless and not control.max_iter):
                 raise _failure(progress, name, tol)
             progress = _next(progress, row, limit, control.keep_iterates)

@@ -13,17 +13,17 @@ from .equation import Equation
 
 def logarithmic_reduction(equation: Equation) -> Iterator[Estimate]:
     A, B, C = equation.blocks
-    _, _, _, change, relaxed, _ = algebra(A, equation.conservative)
+    rules = algebra(A, equation.conservative)
     N = equation.sojourn(B, A, C)
     down, up = N @ A, N @ C
     G, climb, error = down, up, 1.0
     while True:
-        with relaxed(error):
+        with rules.relaxed(error):
             returning = fused(down, [-identity(A)], [(down, up), (up, down)])
             down, up = down @ down, up @ up
             N = equation.sojourn(returning, down, up)
             down, up = N @ down, N @ up
             update, climb = climb @ down, climb @ up
         G = G + update
-        error = change(update, G) * min(1.0, 4 * size(down) * size(up))
+        error = rules.change(update, G) * min(1.0, 4 * size(down) * size(up))
         yield Estimate(lambda G=G: G, error)  # type: ignore[misc]

@@ -5,6 +5,7 @@ by point, and interpolates, on a grid that doubles until the new series has deca
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,18 +13,23 @@ from qtoeplitz.truncation import EPS, check_entries
 from qtoeplitz.values import Array
 
 from ..blocks.dense import require_dense
-from ..blocks.interface import sojourn
+from ..blocks.interface import size, sojourn
+from .control import Estimate
 from .equation import Equation
 
 _NOISE_CEILING = 1e-11
+_MOST_POINTS = 2**13
 
 
-def pointwise_reduction(equation: Equation) -> Iterator[Array]:
+def pointwise_reduction(equation: Equation) -> Iterator[Estimate]:
     require_dense(equation.down, "point-wise cyclic reduction")
     A, hat = equation.blocks, equation.blocks[1:]
     while True:
-        yield sojourn(hat[0]) @ equation.down
         A, hat = _reduced(A, hat)
+        N = sojourn(hat[0])
+        # What is missing must first climb out of the levels that are reduced, and then come back.
+        missing = np.abs(N @ hat[1:]).sum(axis=0) @ np.abs(sojourn(A[1]) @ A[0])
+        yield Estimate(partial(np.matmul, N, equation.down), 2 * size(missing))
 
 
 def _reduced(A: Array, hat: Array) -> tuple[Array, Array]:
@@ -42,8 +48,12 @@ def _reduced(A: Array, hat: Array) -> tuple[Array, Array]:
         sizes = (np.abs(pair) / rows).max(axis=(0, 2, 3))
         tail = sizes[3 * points // 4 :].max()
         if tail <= EPS or last_tail / 4 < tail < _NOISE_CEILING:
-            length = max(2, int(np.flatnonzero(sizes > 2 * tail).max(initial=0)) + 1)
+            length = max(2, int(np.flatnonzero(sizes > max(2 * tail, EPS / 4)).max(initial=0)) + 1)
+            # The constant term vanishes in a transient chain, far under the transform's noise.
+            pair[0, 0] = A[0] @ np.linalg.solve(-A[1], A[0])
             return pair[0, :length], pair[1, :length]
+        if points >= max(_MOST_POINTS, 8 * len(A)):
+            raise np.linalg.LinAlgError("the reduced series does not decay, as a shift can cause")
         points, last_tail = 2 * points, tail
 
 

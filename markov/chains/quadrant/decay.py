@@ -6,34 +6,80 @@ between 0 and the exponent of y. The two exponents bound each other, and are ite
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from qtoeplitz.values import Array
 
 from ...blocks.roots import root_between
 from ...errors import ModelError
 from .strip import Strip
 
 _STEEPEST = 60.0  # a tail that falls faster than this is taken to end
+_ROUGH, _EXACT = 1e-3, 1e-15
 
 
-def decay_exponents(along_x: Strip, along_y: Strip, rtol: float = 1e-15) -> tuple[float, float]:
-    strips = along_x, along_y
-    caps = [min(_STEEPEST, 300 / strip.table.reach) for strip in strips]
+def cautious_exponents(strips: Sequence[Strip]) -> list[float]:
+    """To three digits, and over all states, even those never visited, as the QT blocks need."""
+    edges = _edges(strips, _ROUGH)
+    bounds = [_boundary_bound(s, None, edge, _ROUGH) for s, edge in zip(strips, edges)]
+    return _or_endless(_coupled(strips, bounds, _ROUGH), strips)
 
-    def within_kernel(axis: int, highest: float, other: float) -> float:
-        return _last_negative(lambda p: strips[axis].least(p, other), highest, rtol)
 
-    # The kernel's own bound is only approached: there the ladder has a branch point, or a pole.
-    edges = [within_kernel(axis, caps[axis], caps[1 - axis]) for axis in (0, 1)]
-    x, y = (
-        _last_negative(strip.growth, edge, rtol, 1 - 1e-13) for strip, edge in zip(strips, edges)
-    )
+def exact_exponents(strips: Sequence[Strip], recurrent: Array) -> list[float]:
+    """Over the states that have mass. Only those that lead to the interior bound the other axis."""
+    far = [
+        box[strip.table.boundary_levels + strip.table.reach :].any(axis=0)
+        for strip, box in zip(strips, (recurrent, recurrent.T))
+    ]
+    states = [np.flatnonzero(used[: strip.size]) for strip, used in zip(strips, far)]
+    inside = [bool(used[strip.size :].any()) for strip, used in zip(strips, far)]
+    edges = [e if used else _cap(s) for e, used, s in zip(_edges(strips, _EXACT), inside, strips)]
+
+    def bounds(chosen: Sequence[Array]) -> list[float]:
+        return [_boundary_bound(*each, _EXACT) for each in zip(strips, chosen, edges)]
+
+    exponents = bounds(states)
+    if any(inside):
+        feeding = [np.intersect1d(own, strip.climbing()) for strip, own in zip(strips, states)]
+        coupled = _coupled(strips, bounds(feeding), _EXACT)
+        exponents = [min(a, b) if used else a for a, b, used in zip(exponents, coupled, inside)]
+    return _or_endless(exponents, strips)
+
+
+def _cap(strip: Strip) -> float:
+    return min(_STEEPEST, 300 / strip.table.reach)
+
+
+def _or_endless(exponents: Sequence[float], strips: Sequence[Strip]) -> list[float]:
+    return [math.inf if a == _cap(strip) else a for a, strip in zip(exponents, strips)]
+
+
+def _edges(strips: Sequence[Strip], rtol: float) -> list[float]:
+    return [
+        _last_negative(partial(strip.least, highest=_cap(other)), _cap(strip), rtol)
+        for strip, other in zip(strips, strips[::-1])
+    ]
+
+
+def _boundary_bound(strip: Strip, states: Array | None, edge: float, rtol: float) -> float:
+    if states is not None and not len(states):
+        return edge
+    # The kernel's own edge is only approached: there the ladder has a branch point, or a pole.
+    return _last_negative(partial(strip.growth, states=states), edge, rtol, 1 - 1e-13)
+
+
+def _coupled(strips: Sequence[Strip], bounds: Sequence[float], rtol: float) -> list[float]:
+    x, y = bounds
     for _ in range(100):
         last = x, y
-        x = within_kernel(0, x, y)
-        y = within_kernel(1, y, x)
+        x = _last_negative(partial(strips[0].least, highest=y), x, rtol)
+        y = _last_negative(partial(strips[1].least, highest=x), y, rtol)
         if x >= last[0] * (1 - 4 * rtol) and y >= last[1] * (1 - 4 * rtol):
             break
-    return (math.inf if x == caps[0] else x), (math.inf if y == caps[1] else y)
+    return [x, y]
 
 
 def _last_negative(

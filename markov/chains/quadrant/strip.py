@@ -37,17 +37,20 @@ class Kernel:
 
     def __init__(self, steps: list[tuple[int, int, float]], resets: float, p: float) -> None:
         self.weights: dict[int, float] = {}
-        self.at_zero = -resets
+        self.at_zero = self.diagonal = -resets
+        self._is_gentle = p < 1
         for dx, dy, rate in steps:
-            self.at_zero += rate * math.expm1(p * dx)
+            change = rate * math.expm1(p * dx)
+            self.at_zero += change
+            self.diagonal += -rate if dy else change
             if dy:
                 self.weights[dy] = self.weights.get(dy, 0.0) + rate * math.exp(p * dx)
-        self.diagonal = self.at_zero - sum(self.weights.values())
 
     def __call__(self, t: float) -> float:
-        if t > 1:  # expm1 guards small arguments, and would cancel for large ones
-            return self.diagonal + sum([w * math.exp(k * t) for k, w in self.weights.items()])
-        return self.at_zero + sum([w * math.expm1(k * t) for k, w in self.weights.items()])
+        # Near the origin, as in heavy traffic, only expm1 keeps the digits; far out it loses them.
+        if self._is_gentle and abs(t) < 1:
+            return self.at_zero + sum([w * math.expm1(k * t) for k, w in self.weights.items()])
+        return self.diagonal + sum([w * math.exp(k * t) for k, w in self.weights.items()])
 
     def slope(self, t: float) -> float:
         return sum([k * w * math.exp(k * t) for k, w in self.weights.items()])
@@ -61,7 +64,10 @@ class Strip:
         self.resets = 0.0
         self.ends = False
         """Whether x is reset from the interior."""
-        for (dx, dy), rate in table.interior.items():
+        self.unit = table.rate or 1.0
+        """Rates are held in this unit, which keeps their products in range."""
+        for (dx, dy), given in table.interior.items():
+            rate = given / self.unit
             if isinstance(dx, to):
                 self.ends = True
             elif isinstance(dy, to):
@@ -78,7 +84,7 @@ class Strip:
 
     @cached_property
     def interior_drift(self) -> Drift:
-        moves = [(dx, rate) for dx, _, rate in self.steps + self.returns]
+        moves = [(dx, rate * self.unit) for dx, _, rate in self.steps + self.returns]
         return Drift(math.fsum(dx * r for dx, r in moves), sum(abs(dx) * r for dx, r in moves))
 
     @cached_property
@@ -92,21 +98,33 @@ class Strip:
         ending = np.zeros(self.size, bool)
         for y in range(self.size):
             for (dx, dy), rate in self.table.moves(self.table.depth[0], y).items():
-                rates[place[0], y, y] -= rate
+                rates[place[0], y, y] -= rate / self.unit
                 if isinstance(dx, to):
                     ending[y] = True
                 else:
-                    rates[place[dx], y, landing(y, dy)] += rate
+                    rates[place[dx], y, landing(y, dy)] += rate / self.unit
         return np.array(changes, float), rates, ending
 
-    def growth(self, p: float) -> float:
-        """Positive when the weighted walk near y = 0 grows without bound."""
+    def growth(self, p: float, states: Array | None = None) -> float:
+        """Positive when the weighted walk, watched on these of the first L, grows without bound."""
         changes, rates, _ = self._rows
-        entry, _ = self._entry(p)
-        if entry is None:
-            return self.table.rate
         weighted = np.exp(p * changes).dot(rates.reshape(len(rates), -1)).reshape(rates.shape[1:])
-        return spectral_abscissa(weighted.dot(entry))
+        chosen = slice(None) if states is None else states
+        weighted = weighted[chosen]
+        if weighted[:, self.size :].any():
+            entry, _ = self._entry(p)
+            if entry is None:
+                return 1.0
+            weighted = weighted.dot(entry)
+        return spectral_abscissa(weighted[:, : self.size][:, chosen])
+
+    def climbing(self) -> Array:
+        """Those of the first L states from which the others can be reached."""
+        linked = self._rows[1].sum(axis=0) > 0
+        leads = np.arange(linked.shape[1]) >= self.size
+        while (found := linked[:, leads].any(axis=1) & ~leads[: self.size]).any():
+            leads[: self.size] |= found
+        return np.flatnonzero(leads[: self.size])
 
     def drifts(self, y_returns: bool) -> list[Drift]:
         """The mean drift of x on each closed class of y that is positive recurrent and never ends."""
@@ -116,7 +134,7 @@ class Strip:
         moves = rates.sum(axis=0)
         climbs = moves[:, self.size :].any(axis=1)
         lost = ending | (climbs & (self.ends or not y_returns))
-        flows, out = rates.sum(axis=2), []
+        flows, out = self.unit * rates.sum(axis=2), []
         censored = moves.dot(entry)
         for states in gth.closed_classes(censored):
             if not lost[states].any():
@@ -136,6 +154,8 @@ class Strip:
     def _entry(self, p: float) -> tuple[Array | None, Array]:
         """From each state, the weight with which the first L are entered, and the time it takes."""
         kernel = self.kernel(p)
+        if self.fall and kernel.diagonal >= 0:
+            return None, np.zeros(0)
         ladder = self._ladder(kernel)
         # The kernel factors into the ladder and a part that only climbs, whose value at 1 this is.
         stars = [kernel.weights.get(k, 0.0) for k in range(max([0, *kernel.weights]) + 1)]
@@ -161,9 +181,10 @@ class Strip:
         if not self.fall:
             return []
         if kernel.weights.keys() == {-1, 1}:
-            down, up, gap = kernel.weights[-1], kernel.weights[1], -kernel.at_zero
-            spread = math.sqrt(max((down - up) ** 2 + gap * (2 * (down + up) + gap), 0.0))
-            return [2 * down / (down + up + gap + spread)]
+            down, up = kernel.weights[-1], kernel.weights[1]
+            depth = -kernel(math.log(down / up) / 2)
+            spread = math.sqrt(max(depth, 0.0) * (2 * math.sqrt(down * up) - kernel.diagonal))
+            return [2 * down / (spread - kernel.diagonal)]
         # From the left of the smaller root, Newton's method climbs to it.
         t = math.log(kernel.weights[-self.fall] / -kernel.diagonal) / self.fall
         for _ in range(100 + 10 * self.fall):

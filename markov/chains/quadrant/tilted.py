@@ -21,13 +21,13 @@ from ...solvers.shift import shifted_to_zero
 from ..boundary import stationary_law
 from ..passage import quickest_passage
 from .blocks import level_blocks
-from .decay import decay_exponents
-from .recurrent_levels import lowest_recurrent_level
+from .decay import cautious_exponents, exact_exponents
+from .reachability import lowest_recurrent_level, recurrent_states
 from .stability import Verdict, verdict
 from .strip import Strip
 from .table import MoveTable, landing, to
 
-_STEEPEST_TILT = 3.0
+_WORST_AMPLIFICATION = 100.0
 _WORTH_SHIFTING = 0.95
 
 
@@ -43,12 +43,13 @@ class Quadrant:
         return verdict(*self.strips, self.names)
 
     @cached_property
-    def _rough_exponents(self) -> tuple[float, float]:
-        return decay_exponents(*self.strips, rtol=1e-3)
+    def _rough_exponents(self) -> list[float]:
+        return cautious_exponents(self.strips)
 
     @cached_property
     def decay_rates(self) -> tuple[float, ...]:
-        return tuple(math.exp(-exponent) for exponent in decay_exponents(*self.strips))
+        exponents = exact_exponents(self.strips, recurrent_states(self.tables[0]))
+        return tuple(math.exp(-exponent) for exponent in exponents)
 
     def can_be_level(self, axis: int) -> bool:
         return self.tables[axis].jumps[0] >= -1
@@ -73,7 +74,12 @@ class Quadrant:
     def solves(self, control: Control, axis: int | None = None) -> Solves:
         """The stationary law, with the given axis or the cheaper one as its level."""
         self.verdict.require_stable()
-        first = self.solve(self.cheapest_level() if axis is None else axis, EVEN_SHARE, control)
+        axis, share = self.cheapest_level() if axis is None else axis, EVEN_SHARE
+        first = self.solve(axis, share, control)
+        # Mass far out in the phase, though its tail is short, is blown up until it drowns the rest.
+        while first.amplification > _WORST_AMPLIFICATION and share > 1e-3:
+            share *= min(0.5, 2 / math.log(first.amplification))
+            first = self.solve(axis, share, control)
         table = self.tables[0]
         slowest = min(rate for _, _, moves in table.faces() for rate in moves.values())
         return Solves(self, first).checked(table.rate / slowest)
@@ -83,8 +89,11 @@ class Quadrant:
     ) -> TiltedLaw:
         """With ``axis`` as the level, and the tilt's exponent that share of the phase's own."""
         table, exponent = self.tables[axis], self._rough_exponents[1 - axis]
-        steepest = math.inf if share > EVEN_SHARE and exponent < math.inf else _STEEPEST_TILT
+        steepest = _steepest_exponent(table, exponent < math.inf and share > EVEN_SHARE)
         tilt = Tilt(share * min(exponent, steepest), table.swapped.boundary_levels - 1)
+        weights = (
+            tilt.weights
+        )  # a tail too long for the size limit is refused here, before any work
         lowest = lowest_recurrent_level(table)
         with tolerance(roughness * current_tolerance()):
             chain = _generator(table, max(table.boundary_levels, lowest + 1), tilt)
@@ -98,9 +107,23 @@ class Quadrant:
             ):
                 equation, Q = shifted_to_zero(equation, tilt.weights, Vector([1.0]))
             _, outcome = quickest_passage(equation, Q, control or Control())
-            weights = [tilt.weights] * (len(chain.rows) + 1)
-            law = stationary_law(chain, [outcome.value], weights, lowest, outcome.sojourn)
-        return TiltedLaw(law, chain, tilt, axis, exponent == math.inf)
+            weights_by_level = [weights] * (len(chain.rows) + 1)
+            law = stationary_law(chain, [outcome.value], weights_by_level, lowest, outcome.sojourn)
+        return TiltedLaw(law, chain, tilt, (axis, share), exponent == math.inf)
+
+
+def _steepest_exponent(table: MoveTable, for_rare_events: bool) -> float:
+    """A tilt must not make any move far faster than the fastest, whose rounding would then rule."""
+    factor, bound = (1e8, math.inf) if for_rare_events else (1e3, 3.0)
+    return min(
+        [bound]
+        + [
+            math.log(factor * table.rate / rate) / dy
+            for _, _, moves in table.faces()
+            for (_, dy), rate in moves.items()
+            if not isinstance(dy, to) and dy > 0
+        ]
+    )
 
 
 def _generator(table: MoveTable, levels: int, tilt: Tilt) -> Generator:

@@ -1,8 +1,10 @@
-"""Where the one closed class of a walk begins, found on a box around the boundary."""
+"""The one closed class of a walk, found on a box around the boundary."""
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from qtoeplitz.values import Array
 
 from ...errors import ModelError
 from .table import MoveTable, landing, to
@@ -15,6 +17,11 @@ def lowest_recurrent_level(table: MoveTable) -> int:
     """The least x with stationary mass. Raises ModelError if there are several closed classes."""
     if any(_descends(table, *weights) for weights in _POTENTIALS):
         return 0
+    return int(recurrent_states(table).any(axis=1).argmax())
+
+
+def recurrent_states(table: MoveTable) -> Array:
+    """Which states have stationary mass, in a box that reaches well past the boundary."""
     sides = table, table.swapped
     spans = [min(side.reach - side.jumps[0], _WIDEST_MARGIN // 6) for side in sides]
     inner = [side.boundary_levels + span + 1 for side, span in zip(sides, spans)]
@@ -46,7 +53,7 @@ def lowest_recurrent_level(table: MoveTable) -> int:
                 "a missing move, or divide the steps by their common factor"
             )
         common &= reached
-    return int(common.argmax()) // height
+    return common.reshape(width, height)
 
 
 def _descends(table: MoveTable, x_weight: int, y_weight: int) -> bool:

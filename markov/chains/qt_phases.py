@@ -1,0 +1,137 @@
+"""QT blocks, finite or not: reading them, and what their phase process implies for G."""
+
+from collections.abc import Mapping
+from numbers import Number
+from typing import Any
+
+from qtoeplitz import QT, ConvergenceError
+from qtoeplitz.building import shape_name
+
+from ..blocks.interface import norm, precision, rank_one
+from ..distributions.levels import Distribution
+from ..errors import ModelError
+from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
+from ..solvers.equation import Equation
+from ..solvers.shift import shifted_to_zero
+from .passage import quickest_passage
+from .reading import Named, Time
+
+NamedRow = dict[int, tuple[str, QT]]
+
+
+def qt_rows(
+    blocks: Mapping[int, Named], first_row: Mapping[int, Named], first_column: Mapping[int, Named]
+) -> list[NamedRow]:
+    """The blocks out of level 0, level 1 and every later level, by change of level."""
+    everything = (*blocks.values(), *first_row.values(), *first_column.values())
+    shape = next(block.shape for _, block in everything if isinstance(block, QT))
+
+    def as_qt(name: str, block: Any) -> tuple[str, QT]:
+        if isinstance(block, Number):
+            block = QT(block, shape=shape)  # type: ignore[arg-type]
+        if not (isinstance(block, QT) and block.shape == shape == shape[::-1]):
+            raise ModelError(
+                f"{name} is a {type(block).__name__} of shape {getattr(block, 'shape', '?')}, among "
+                f"QT blocks that are {shape_name(shape)}; give square QT matrices of one shape"
+            )
+        return name, block
+
+    if min(blocks) < -1 or max(first_column, default=1) > 1:
+        raise ModelError(
+            "QT blocks may jump down by 1 level only; write the model's moves in a "
+            "QuarterPlaneWalk, which can swap the axes"
+        )
+    far = {k: as_qt(*blocks.get(k, ("", 0.0))) for k in range(-1, max(max(blocks), 1) + 1)}
+    if first_row:
+        first = {n: as_qt(*named) for n, named in {0: ("", 0.0), **first_row}.items()}
+    else:
+        first = {k: named for k, named in far.items() if k > 0}
+        first[0] = f"{far[0][0]} + {far[-1][0]}", far[0][1] + far[-1][1]
+    return [first, far | {-n: as_qt(*named) for n, named in first_column.items()}, far]
+
+
+class QTPhases:
+    """The `Phases` of QT blocks. A subclass knows the drifts, and has the vectors of the shift."""
+
+    e: Any
+    u: Any
+
+    def __init__(self, rows: list[NamedRow], time: Time, rate: float) -> None:
+        self.rows, self.time = rows, time
+        blocks = tuple(self.row(2).values())
+        self.equation = Equation(blocks, False, 1.0 if time == "discrete" else rate)
+
+    @property
+    def drift(self) -> float:
+        raise NotImplementedError
+
+    def classify(self) -> str:
+        raise NotImplementedError
+
+    def stationary(self, control: Control) -> Distribution:
+        raise NotImplementedError
+
+    def is_stochastic(self) -> bool:
+        raise NotImplementedError
+
+    def needs_limit(self) -> bool:
+        """Whether G has a limit row that the blocks lack, which no sum or product can create."""
+        raise NotImplementedError
+
+    def row(self, level: int) -> dict[int, QT]:
+        """In generator form, by the level entered."""
+        row = {level + k: block for k, (_, block) in self.rows[level].items()}
+        if self.time == "discrete":
+            row[level] = row[level] - row[level] ** 0
+        return row
+
+    def automatic(self, control: Control, shift: bool | None) -> tuple[str, Outcome]:
+        shift = self.wants_shift("auto") if shift is None else shift
+        self.start(None, shift)
+        equation, offset = self.shifted() if shift else (self.equation, None)
+        method, outcome = quickest_passage(equation, offset, control)
+        return method, self.verified(outcome, method, shift, control.tol)
+
+    def wants_shift(self, method: str) -> bool:
+        return self.needs_limit()
+
+    def shifted(self) -> tuple[Equation, QT]:
+        if not self.is_stochastic():
+            raise ModelError("QT blocks are shifted only if G is stochastic; leave shift unset")
+        return shifted_to_zero(self.equation, self.e, self.u)
+
+    def start(self, start: Any, shifted: bool) -> QT | None:
+        eye = self.equation.down**0
+        if isinstance(start, str):
+            choices = {"zero": 0.0 * eye}
+            if self.is_stochastic():
+                choices |= {"stochastic": rank_one(eye, self.e, self.u), "identity": eye}
+            if start not in choices:
+                raise ValueError(f"start is {start!r}; give a QT, or one of {list(choices)}")
+            start = choices[start]
+        elif not (start is None or isinstance(start, QT)):
+            raise ModelError(f"start is a {type(start).__name__}; with QT blocks, give a QT")
+        if self.needs_limit() and not (shifted or (start is not None and start._has_limit)):
+            raise ModelError(
+                "the level drifts up in the interior, so G has a limit row, which an unshifted "
+                "iteration from this start never reaches; leave shift and start unset, or give "
+                "start='stochastic'"
+            )
+        return start
+
+    def verified(self, outcome: Outcome, method: str, shifted: bool, tol: float | None) -> Outcome:
+        """The row sums must be 1 exactly when the level is recurrent."""
+        G = outcome.value
+        lack = (self.e - G @ self.e)._size
+        limit = 100 * max(ACCEPTABLE_ERROR, 1e3 * precision(G), tol or 0.0)
+        if self.is_stochastic() and lack <= limit:
+            return outcome._replace(error=max(outcome.error, lack))
+        if not self.is_stochastic() and lack > 100 * outcome.error and norm(G) <= 1 + limit:
+            return outcome
+        raise ConvergenceError(
+            f"{method} ended at a matrix whose row sums are {lack:.1e} from 1, and the level is "
+            f"{'recurrent' if self.is_stochastic() else 'transient'}, so it is not G; use another "
+            "start, or method='auto'",
+            G,
+            outcome.history,
+        )

@@ -1,0 +1,112 @@
+"""Finite QT blocks: a walk on a strip, which may have far too many phases for dense blocks."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+import qtoeplitz as qt
+from qtoeplitz import QT, SizeLimitError
+from qtoeplitz.sections import seen_from
+from qtoeplitz.values import cached_property
+
+from ..distributions.levels import Distribution
+from ..errors import KINDS
+from ..solvers.control import Control
+from .infinite_phases import InfinitePhases
+from .qt_phases import NamedRow, QTPhases
+from .quadrant.stability import comes_back
+from .quadrant.strip import Drift
+from .reading import Time
+
+NARROW = 2000
+"""Up to this many phases, the dense chain gives the drift and the stationary law."""
+
+
+def _shift_vectors(n: int, from_end: bool) -> tuple[QT, QT]:
+    """e and a unit row, as matrices, since arrays of this length are what QT blocks avoid."""
+    corner: dict[str, Any] = {"end_correction" if from_end else "correction": [[1.0]]}
+    return QT(0.0, limit=[1.0], shape=(n, 1)), QT(0.0, shape=(1, n), **corner)
+
+
+def _end(rows: list[NamedRow], last: bool) -> list[NamedRow]:
+    note = ", counted from its end," if last else ""
+    return [
+        {k: (name and name + note, seen_from(block, last)) for k, (name, block) in row.items()}
+        for row in rows
+    ]
+
+
+class NarrowStrip(QTPhases):
+    def __init__(self, rows: list[NamedRow], dense_chain: Any) -> None:
+        self._dense = dense_chain
+        self.e, self.u = _shift_vectors(rows[2][0][1].shape[0], False)
+        super().__init__(rows, dense_chain.time, dense_chain._rate)
+
+    @property
+    def drift(self) -> float:
+        return self._dense.drift
+
+    def classify(self) -> str:
+        return self._dense.classify()
+
+    def stationary(self, control: Control) -> Distribution:
+        return self._dense._law(control)
+
+    def is_stochastic(self) -> bool:
+        return self._dense._phases.is_stochastic()
+
+    def needs_limit(self) -> bool:
+        return False
+
+    def wants_shift(self, method: str) -> bool:
+        inside = sum(k * block.symbol.coefficients.sum() for k, (_, block) in self.rows[2].items())
+        drifts = self._dense._drifts
+        slow = inside >= 0 or drifts.relative[0] > -1e-2
+        return bool(slow and len(drifts.classes) == 1 and self.is_stochastic())
+
+
+class WideStrip(QTPhases):
+    """Each end is a quarter plane of its own, and the phase keeps to the one that it drifts to."""
+
+    def __init__(self, rows: list[NamedRow], time: Time | None) -> None:
+        self._first, self._last = (InfinitePhases(_end(rows, last), time) for last in (False, True))
+        self._n = rows[2][0][1].shape[0]
+        at_last = comes_back(self._last.phases) and not comes_back(self._first.phases)
+        self._home, self._away = (self._last, self._first) if at_last else (self._first, self._last)
+        self.e, self.u = _shift_vectors(self._n, at_last)
+        rate = max(self._first.equation.rate, self._last.equation.rate)
+        super().__init__(rows, self._first.time, rate)
+
+    @cached_property
+    def _drifts(self) -> list[Drift]:
+        """With no drift of the phase, the interior's stands for the mean, to within O(1 / n)."""
+        return self._home.drifts + self._away.levels.drifts(False)
+
+    @cached_property
+    def drift(self) -> float:
+        if comes_back(self._home.phases) or len(self._drifts) > 1:
+            return max(drift.value for drift in self._drifts)
+        from scipy.sparse.linalg import spsolve
+
+        blocks = {k - 2: qt.to_sparse(block) for k, block in self.row(2).items()}
+        flows = scipy.sparse.csc_array(sum(blocks.values()).T)  # type: ignore[attr-defined]
+        law = np.r_[1, spsolve(flows[1:, 1:], -flows[1:, [0]].toarray().ravel())]
+        return float(law @ sum(k * block.sum(axis=1) for k, block in blocks.items()) / law.sum())
+
+    def classify(self) -> str:
+        if comes_back(self._home.phases):
+            return KINDS[max(drift.sign for drift in self._drifts)]
+        return KINDS[Drift(self.drift, self._n * self._home.levels.interior_drift.speed).sign]
+
+    def stationary(self, control: Control) -> Distribution:
+        raise SizeLimitError(
+            f"the stationary law of a strip is held as dense vectors, for up to {NARROW} phases, and "
+            f"this has {self._n}; solve() gives G and R, and semi-infinite blocks give the law"
+        )
+
+    def is_stochastic(self) -> bool:
+        return all(drift.sign <= 0 for drift in self._drifts)
+
+    def needs_limit(self) -> bool:
+        return self._home.drifts_up_inside() and self.is_stochastic()
