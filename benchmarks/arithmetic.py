@@ -17,7 +17,7 @@ _RANK = 8
 
 
 def operand(band: int, seed: int) -> dict[str, Array]:
-    """Coefficients like those of a G: k^(-3/2) times a geometric decay to 1e-15 at the band's edge."""
+    """Coefficients like those of a G: k^(-3/2), and a geometric decay to 1e-15 at the edge."""
     rng, k = np.random.default_rng(seed), np.arange(1, band // 2 + 1)
     envelope = np.exp(-34.5 * k / k[-1])
     below, above = (envelope * (k + rng.uniform(1, 5)) ** -1.5 for _ in range(2))

@@ -10,6 +10,8 @@ from markov import gallery
 from .measure import cells, geometric_mean, ratio, table, timed
 from .toolbox import ABSENT, Toolbox
 
+_STALLING = 3, 5, 9
+"""G has a limit row here, and the toolbox runs on to its limit of iterations."""
 _ROWS, _COLUMNS = 700, 2400
 
 
@@ -37,7 +39,7 @@ def run(toolbox: Toolbox) -> str:
         theirs = toolbox.timed(setup, "[G, R] = cr(down, local, up)", ["G", "R"])
         error = residual(case, ours.result)
         their_error = theirs and residual(case, theirs.result)
-        if theirs and their_error:
+        if theirs and their_error and case not in _STALLING:
             speedups.append(theirs.seconds / ours.seconds)
             gains.append(their_error / error)
         speedup = theirs and theirs.seconds / ours.seconds
@@ -45,10 +47,10 @@ def run(toolbox: Toolbox) -> str:
     note = ABSENT
     if speedups:
         note = (
-            f"Over the {len(speedups)} networks that the toolbox finishes within "
-            f"{toolbox.time_limit:.0f} s, the geometric mean is {ratio(geometric_mean(speedups))} "
-            f"times as fast, with residuals {geometric_mean(gains):.0f} times smaller (at the least, "
-            f"{min(gains):.0f} times)."
+            f"Over the {len(speedups)} networks other than 3, 5 and 9, the geometric mean is "
+            f"{ratio(geometric_mean(speedups))} times as fast. The residuals are "
+            f"{geometric_mean(gains):.0f} times smaller in that mean, and {min(gains):.0f} times "
+            f"at the least. A dash is a job that had not finished after {toolbox.time_limit:.0f} s."
         )
     header = ["case", "ours", "residual", "MB", "toolbox", "residual", "MB", "ratio"]
     return table(header, rows, note)

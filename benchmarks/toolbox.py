@@ -20,7 +20,7 @@ _SCRIPT = """
 warning('off', 'all'); addpath(getenv('TOOLBOX')); load('in.mat');
 {setup}
 before = getrusage().maxrss; times = [];
-while numel(times) < 1 || (numel(times) < 3 && sum(times) < 20) || (numel(times) < 30 && sum(times) < 1.5)
+while (numel(times) < 3 && sum(times) < 15) || (numel(times) < 200 && sum(times) < 1.5)
   start = cputime; {work}; times(end + 1) = cputime - start;
 end
 out.seconds = min(times); out.megabytes = (getrusage().maxrss - before) / 1e3;

@@ -1,4 +1,4 @@
-"""``python -m markov``: the ten Jackson networks of Motyer and Taylor, against their product form."""
+"""``python -m markov``: Motyer and Taylor's Jackson networks, against their product form."""
 
 import time
 

@@ -3,7 +3,7 @@
 Write a - s = u z^w l, with w the winding number, and A - T(a) = U V^T, where e and the limit row
 are one more pair of columns. For w <= 0, (A - s) x = 0 means x = T(l)^-1 h[-w:] with
 h = -T(u)^-1 U y, where y = V^T x and the first -w entries of h vanish. Those two conditions on y
-are the rows of M. (Bini, Iannazzo, Meini, Meng and Robol, arXiv 2203.06484, pose the problem.)
+are the rows of M.
 """
 
 import math

@@ -130,7 +130,7 @@ def _integral(A: QT, f: Function, contour: Function, count: int) -> QT:
             break
         count *= 2
     raise ConvergenceError(
-        f"the contour leaves out a part of the spectrum, or passes too near it: the integral of the "
+        f"the contour leaves out part of the spectrum, or passes too near it: the integral of the "
         f"resolvent is {misfit:.1e} from the identity; give a wider contour",
         total,
     )

@@ -1,4 +1,4 @@
-"""Where the spectrum lies: the symbol's curve, its winding numbers, and a cloud of sample points."""
+"""Where the spectrum lies: the symbol's curve, its winding numbers, and sample points."""
 
 import numpy as np
 

@@ -144,12 +144,12 @@ def _doubled(A: QT, B: QT, X: QT) -> QT | None:
 
 
 def _separating_map(inside: Array, outside: Array, real: bool) -> tuple[Any, Any, float]:
-    """The p and r for which |z - p| / |z - r| is least on one set, beside its least on the other."""
+    """The p and r that make |z - p| / |z - r| small on one set and large on the other."""
     inside, outside = (points[:: max(len(points) // 1200, 1)] for points in (inside, outside))
     gaps = np.abs(inside[:, None] - outside)
     i, j = np.unravel_index(gaps.argmin(), gaps.shape)
 
-    def candidates(points: Array, nearest: complex, other: complex) -> Array:
+    def candidates(points: Array, nearest: Any, other: Any) -> Array:
         middle = complex(*((part.min() + part.max()) / 2 for part in (points.real, points.imag)))
         steps = 0.5 ** np.arange(0, 24, 1.5)
         away = (nearest - other) / (abs(nearest - other) or 1.0) * gaps.max()

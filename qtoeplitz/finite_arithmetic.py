@@ -62,7 +62,7 @@ def _uncancelled(a: FiniteParts, size: float) -> FiniteParts:
     if seen < 1e-4 * a.size and a.size > 1e-6 * size:
         raise SizeLimitError(
             f"the band of this result is wider than its {n} x {m} shape, and its symbol and its "
-            f"corrections cancel; only a dense matrix can hold it, and those stop at {LARGEST_DENSE} rows"
+            f"corrections cancel; it must be dense, and that stops at {LARGEST_DENSE} rows"
         )
     return a
 

@@ -1,4 +1,4 @@
-"""Saving and loading, as a versioned ``.npz`` archive of plain arrays. docs/files.md has the format."""
+"""Saving and loading, as a versioned ``.npz`` of plain arrays. docs/files.md has the format."""
 
 import math
 import os
@@ -38,7 +38,7 @@ _DAMAGE = (
 
 
 def save(path: str | os.PathLike[str], A: QT) -> None:
-    """Write A to exactly this path, to the bit. A file already there is replaced whole, or not at all.
+    """Write A to exactly this path, to the bit. An old file is replaced whole, or not at all.
 
     Raises TypeError if A is not a QT matrix, and OSError if the file cannot be written.
     """

@@ -55,7 +55,7 @@ class Factorization(Frozen):
         if isinstance(B, QT):
             if n * B.shape[1] > LARGEST_DENSE**2 and B.shape[0] == n:
                 raise SizeLimitError(
-                    f"this {n} x {n} matrix is invertible, but its symbol is not, or hardly, so its "
+                    f"this {n} x {n} matrix is invertible, but its symbol hardly or not, so its "
                     f"inverse is dense, and those stop at {LARGEST_DENSE} rows; solve for vectors"
                 )
             return from_dense(self.solve(np.asarray(B)))
@@ -82,7 +82,7 @@ def factorize(A: QT) -> Factorization:
     """Factor A once, for many calls of ``solve``.
 
     The Wiener-Hopf factorization of the symbol serves wherever it exists, with Woodbury's formula
-    for the corrections. A finite matrix that it cannot serve gets an LU factorization with pivoting.
+    for the corrections. A finite matrix that it cannot serve gets a pivoted LU factorization.
     Raises NotInvertibleError, which names the cause: a zero of the symbol on the unit circle, a
     nonzero winding number, or a matrix that is singular.
     """

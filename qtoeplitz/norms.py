@@ -46,7 +46,7 @@ def cond(A: QT, ord: float | str = np.inf) -> float:
 
 
 def _largest_row_sum(A: QT) -> float:
-    """Only rows near an edge, a correction or the limit row's columns differ from their neighbours."""
+    """Only rows near an edge, a correction or the limit's columns differ from the next."""
     symbol, (patches, limits) = A.symbol, patches_of(A)
     n, m = (int(min(length, 2**62)) for length in A.shape)
     marks = [range(0), range(m, m)] + [row.columns for row in limits]

@@ -14,7 +14,7 @@ from .values import Array
 
 
 def picked(array: Array, places: range) -> Array:
-    """The entries at these places of the last axis, which step by 1 or -1; zero where it has none."""
+    """The entries at these places of the last axis, which step by 1 or -1; 0 where it has none."""
     if places.step < 0:
         return picked(array, places[::-1])[..., ::-1]
     out = np.zeros((*array.shape[:-1], len(places)), array.dtype)
@@ -107,7 +107,7 @@ class Patch(NamedTuple):
 
 
 def compressed(patches: Iterable[Patch], shape: tuple[int, int], size: float) -> tuple[Patch, ...]:
-    """The sum of the patches inside the shape, as one truncated patch for each overlapping group."""
+    """The sum of the patches inside the shape, as one truncated patch for each cluster."""
     clusters: list[tuple[range, range, list[Patch]]] = []
     for patch in patches:
         rows, columns = meet(patch.rows, range(shape[0])), meet(patch.columns, range(shape[1]))

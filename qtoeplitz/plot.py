@@ -1,4 +1,4 @@
-"""Pictures of a QT matrix. Each takes matplotlib's axes, or makes a figure, and returns the axes."""
+"""Pictures of a QT matrix. Each takes matplotlib's axes, or makes a figure, and returns them."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def structure(A: QT, ax: Axes | None = None, *, size: int | None = None) -> Axes
 
 
 def decay(A: QT, ax: Axes | None = None) -> Axes:
-    """The symbol's coefficients and the norms of the correction's rows and columns, on a log scale."""
+    """The symbol's coefficients and the correction's row and column norms, on a log scale."""
     ax = axes(ax)
     a, E = A.symbol, A.correction
     series = {
@@ -67,7 +67,7 @@ def decay(A: QT, ax: Axes | None = None) -> Axes:
     if E.rank:
         for name, side, other in ("row", E.U, E.V), ("column", E.V, E.U):
             series[f"correction, {name} k"] = np.linalg.norm(
-                side @ np.linalg.qr(other, "r").T, axis=1
+                side @ np.linalg.qr(other)[1].T, axis=1
             )
     if len(A.limit):
         series["limit row, entry k"] = np.abs(A.limit)

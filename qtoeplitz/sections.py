@@ -54,7 +54,7 @@ def seen_from(A: QT, last: bool) -> QT:
         for p in patches + limits
     ):
         raise SizeLimitError(
-            f"this {A.shape[0]} x {A.shape[0]} matrix is too large to be dense, and its two ends are "
+            f"this {A.shape[0]} x {A.shape[0]} matrix is too large to be dense, and its ends are "
             "coupled by its band or a correction; use a smaller one, or keep the corrections apart"
         )
     if not last:

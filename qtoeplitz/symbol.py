@@ -153,7 +153,7 @@ class Symbol(Frozen):
         return laurent(kept, lowest)
 
     def _view(self, rows: int, columns: int, power: int) -> Array:
-        """The Toeplitz block, to be read only, whose first entry is the coefficient of this power."""
+        """The Toeplitz block, not to be written, that starts at the coefficient of this power."""
         return toeplitz_view(self.coefficients, power - self.lowest, rows, columns)
 
     def _block(self, rows: range, columns: range) -> Array:

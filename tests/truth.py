@@ -121,7 +121,7 @@ def with_diagonal(blocks):
 
 
 def random_blocks(rng, m, weights, density=1.0):
-    """Blocks whose rows sum to about the weights, and to 1 in all, with a cycle through the phases."""
+    """Blocks whose rows sum to about the weights, and to 1 in all; the phases communicate."""
     cycle = np.roll(np.eye(m), 1, axis=1) + np.eye(m)
     blocks = {}
     for k, weight in weights.items():

@@ -26,14 +26,6 @@ def require_dense(block: Any, what: str) -> None:
         raise TypeError(f"{what} needs dense blocks, and these are QT; use method='auto'")
 
 
-def spectral_radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
-
-
-def spectral_abscissa(matrix: Array) -> float:
-    return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvals(matrix).real.max())
-
-
 def _row_sums(block: Array) -> Array:
     return block.dot(unit_column(block.shape[1])) if block.ndim == 2 else block
 
@@ -130,6 +122,12 @@ def _ones(block: Array) -> Array:
 @interface.rank_one.register(np.ndarray)
 def _rank_one(block: Array, column: Array, row: Array) -> Array:
     return column[:, None] * row
+
+
+@interface.renormalized.register(np.ndarray)
+def _renormalized(first: Array, second: Array) -> tuple[Array, Array]:
+    totals = (_row_sums(first) + _row_sums(second))[:, None]
+    return first / totals, second / totals
 
 
 @interface.grid.register(np.ndarray)

@@ -27,7 +27,7 @@ def sojourn(local: Block, exits: Sequence[Block] = ()) -> Block:
     """(-local)^-1: the expected time in each phase before leaving.
 
     ``exits`` promises that local is a generator's block, and that these blocks, or their row sums,
-    hold the rest of its rows. Dense blocks then rebuild the diagonal, and invert without a subtraction.
+    hold the rest of its rows. Dense blocks then rebuild the diagonal, and never subtract.
     """
     _unsupported(local)
 
@@ -105,6 +105,12 @@ def fused(like: Block, addends: Sequence[Block], products: Sequence[tuple[Any, B
 
 
 @singledispatch
+def renormalized(first: Block, second: Block) -> tuple[Block, Block]:
+    """Two blocks of probabilities whose rows together sum to 1, with rounding's drift taken out."""
+    _unsupported(first)
+
+
+@singledispatch
 def grid(like: Block, cells: Sequence[Sequence[Any]]) -> Block:
     """A matrix of blocks that adds and multiplies as one block. None stands for zero."""
     _unsupported(like)
@@ -152,7 +158,9 @@ def algebra(like: Block, conservative: bool) -> Algebra:
         invert if conservative else lambda local, _: invert(local),
         lambda addends, a, b: add(like, addends, [(a, b)]),
         measure,
-        entrywise_change.dispatch(kind) if conservative else lambda a, b: measure(a) / measure(b),
+        entrywise_change.dispatch(kind)
+        if conservative
+        else lambda a, b: measure(a) / (measure(b) or 1.0),
         relaxation(like),
         precision(like),
         conservative,

@@ -34,7 +34,7 @@ class _Factored:
 
 @interface.null_row.register(QT)
 def _null_row(generator: QT, total: Vector) -> Vector:
-    """x (M - total u^T) is a multiple of u^T, and the term moves the eigenvalue 0 out of the way."""
+    """x (M - total u^T) is a multiple of u^T, and the term removes the eigenvalue 0."""
     first = Vector([1.0])
     moved = generator - _size(generator) * _rank_one(generator, total, first)
     return first @ _Factored(moved)

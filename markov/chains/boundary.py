@@ -33,7 +33,7 @@ def stationary_law(
     """The law, given ladder[j - 1], the first passage below a level that ends j levels down.
 
     ``weights`` has e for each boundary level, and then for the levels that repeat. The levels under
-    ``lowest`` are transient. N is the sojourn at a level before the first one below, if it is known.
+    ``lowest`` are transient. N is the sojourn at a level before the one below, if it is known.
     """
     first, like = len(chain.rows), ladder[0]
     longest = max(max(chain.steps), 1)

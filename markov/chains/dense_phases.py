@@ -9,8 +9,8 @@ from qtoeplitz.truncation import EPS
 from qtoeplitz.values import Array, cached_property, unit_column
 
 from ..blocks import gth
-from ..blocks.dense import spectral_abscissa, spectral_radius
 from ..blocks.interface import norm, sojourn
+from ..blocks.perron import growth_rate, perron_root
 from ..blocks.roots import root_between
 from ..errors import ModelError
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
@@ -147,7 +147,7 @@ class DensePhases:
         blocks = self.equation.blocks
 
         def growth(z: float) -> float:
-            return spectral_abscissa(np.tensordot(z ** np.arange(len(blocks)), blocks, 1))
+            return growth_rate(np.tensordot(z ** np.arange(len(blocks)), blocks, 1))
 
         for halvings in range(1, 50):
             if growth(1 - 0.5**halvings) < 0:
@@ -164,7 +164,7 @@ class DensePhases:
         try:
             error = norm(correction(equation, G if offset is None else G - offset))
             stars = folded(self.equation.blocks[1:], [G])
-            minimal = spectral_radius(sum(stars[1:]) @ sojourn(stars[0])) <= 1 + 1e3 * limit
+            minimal = perron_root(sum(stars[1:]) @ sojourn(stars[0])) <= 1 + 1e3 * limit
         except (np.linalg.LinAlgError, ValueError):
             error, minimal = np.inf, True
         if error <= limit and minimal and G.min() >= -limit:

@@ -89,7 +89,7 @@ class GM1(Homogeneous):
         return max((self._drifts.drifts[k] for k in self._tight_classes), default=-math.inf)
 
     def classify(self) -> str:
-        """ "positive recurrent", "null recurrent" or "transient", with no iteration."""
+        """One of "positive recurrent", "null recurrent" and "transient", with no iteration."""
         return KINDS[max((self._drifts.signs[k] for k in self._tight_classes), default=-1)]
 
     @cached_property

@@ -34,7 +34,7 @@ class Homogeneous(Summarized):
     """A chain whose blocks depend on the change of level alone, except into and out of level 0."""
 
     time: Time
-    """"continuous" or "discrete"."""
+    """Either "continuous" or "discrete"."""
     _blocks: Any
     """In generator form, for the changes of level from -_depth up: at least -1, 0 and 1."""
     _depth: int
@@ -161,8 +161,13 @@ class Homogeneous(Summarized):
         """
         return self._qt.drift if self._qt else max(self._drifts.drifts)
 
+    @property
+    def decay_rate(self) -> float:
+        """The limit of P(level > n) ** (1 / n). Raises as `stationary` does."""
+        return self.stationary().decay_rate
+
     def classify(self) -> str:
-        """ "positive recurrent", "null recurrent" or "transient", with no iteration."""
+        """One of "positive recurrent", "null recurrent" and "transient", with no iteration."""
         return self._qt.classify() if self._qt else KINDS[max(self._drifts.signs)]
 
     def solve(

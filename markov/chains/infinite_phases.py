@@ -20,8 +20,6 @@ from .reading import Time
 
 
 class InfinitePhases(QTPhases):
-    e, u = qt.ones(), qt.Vector([1.0])
-
     def __init__(self, rows: list[NamedRow], time: Time | None) -> None:
         depth = phase_depth([block for row in rows for _, block in row.values()])
         time, far = level_moves(rows[2], depth, time)
@@ -29,6 +27,7 @@ class InfinitePhases(QTPhases):
         table = MoveTable([level_moves(rows[0], depth, time)[1], second, far])
         self.walk = Quadrant(table, ("the level", "the phase"))
         self.levels, self.phases = self.walk.strips
+        self.e, self.u = qt.ones(), qt.Vector([1 / (depth + 1)] * (depth + 1))
         super().__init__(rows, time, table.rate)
 
     @cached_property
@@ -59,7 +58,7 @@ class InfinitePhases(QTPhases):
         level, phase = self.levels.interior_drift, self.phases.interior_drift
         if level.sign == 0:
             raise ModelError(
-                "the level has no drift in the interior and the phase is never reset, so the symbol "
+                "the level has no drift in the interior and the phase has no reset, so the symbol "
                 "of G has a branch point on the unit circle and its coefficients fall only like "
                 "k^(-3/2): G is not a QT matrix. stationary() does not need it"
             )

@@ -85,7 +85,7 @@ class LevelDependent(Summarized):
     """
 
     time: Time
-    """"continuous" or "discrete"."""
+    """Either "continuous" or "discrete"."""
     _rows: LevelRows
 
     def __init__(
@@ -164,6 +164,6 @@ class LevelDependent(Summarized):
 
 
 def _count(value: Any, name: str, least: int) -> int | None:
-    if not (value is None or (isinstance(value, Integral) and value >= least)):
+    if value is not None and not (isinstance(value, Integral) and int(value) >= least):
         raise ValueError(f"{name} is {value!r}; give an integer from {least} up")
-    return value
+    return None if value is None else int(value)

@@ -13,7 +13,7 @@ from .reading import Time, as_block, check_shape, keyed, read_row
 
 
 class LevelRows:
-    """row(n), checked and in generator form. It remembers the size of each level that it has met."""
+    """row(n), checked and in generator form. It remembers the size of each level met."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class PhaseVectors:
         vector = np.full(size, vector) if vector.ndim == 0 else vector
         if vector.shape != (size,) or not (vector.min() >= 0 and 0 < vector.max() < np.inf):
             raise ModelError(
-                f"{self.name}({n}) is {np.array2string(vector, threshold=6)}; give a number for each "
+                f"{self.name}({n}) is {np.array2string(vector, threshold=6)}; give one for each "
                 f"of the {size} phases of level {n}: finite, none negative, and not all 0"
             )
         return vector

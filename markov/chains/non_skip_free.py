@@ -71,10 +71,8 @@ class NonSkipFree(Homogeneous):
             raise ModelError(
                 "'first-row' runs from 0, unshifted, on dense blocks; drop the options"
             )
-        estimates = (
-            estimate._replace(iterate=lambda row=estimate.iterate: whole_matrix(row()))  # type: ignore[misc]
-            for estimate in from_differences(first_row(self._blocks, self._depth, self._rate))
-        )
+        rows = from_differences(first_row(self._blocks, self._depth, self._rate))
+        estimates = (estimate.mapped(whole_matrix) for estimate in rows)
         outcome = converge(estimates, method, control, DEFAULT_TOLERANCE, LINEAR_STEPS)
         return self._solution(method, self._phases.verified(outcome, method, False, control.tol))
 

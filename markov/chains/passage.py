@@ -8,6 +8,7 @@ from numpy.linalg import LinAlgError
 from qtoeplitz import ConvergenceError
 
 from ..blocks.interface import Block, precision
+from ..errors import ModelError
 from ..solvers import functional
 from ..solvers.control import Control, Estimate, Outcome, converge
 from ..solvers.cyclic_reduction import cyclic_reduction
@@ -81,9 +82,12 @@ def solve_passage(
     try:
         return method, _solved(phases, method, control, shift, start)
     except ConvergenceError as error:
-        if not (shift and isinstance(error.__cause__, LinAlgError)):
+        if not shift or control.max_iter:
             raise
-        return method, _solved(phases, method, control, False, start)
+        try:  # shifted iterations converge only locally
+            return method, _solved(phases, method, control, False, start)
+        except (ConvergenceError, ModelError):
+            raise error from None
 
 
 def _solved(phases: Phases, method: str, control: Control, shift: bool, start: Any) -> Outcome:
@@ -125,12 +129,16 @@ def run(
         start = start - offset
     estimates = _estimates(equation, method, 0.0 * equation.down if start is None else start)
     if offset is not None:
-        estimates = _unshifted(estimates, offset)
+        estimates = (each.mapped(lambda X: X + offset) for each in estimates)
     limit = max_iter or (LINEAR_STEPS if method in LINEAR else QUADRATIC_STEPS)
     patience = 5 if max_iter else 200
-    return converge(
-        _guarded(estimates, method), method, control, precision(equation.down), limit, patience
-    )
+    try:
+        return converge(estimates, method, control, precision(equation.down), limit, patience)
+    except LinAlgError as error:
+        raise ConvergenceError(
+            f"{method} broke down: {error}. Check that the level can change from every phase, "
+            "by any amount in the long run; or try another method"
+        ) from error
 
 
 def _estimates(equation: Equation, method: str, start: Block) -> Iterator[Estimate]:
@@ -139,18 +147,3 @@ def _estimates(equation: Equation, method: str, start: Block) -> Iterator[Estima
     if method == "cr" and equation.longest_jump > 1:
         return pointwise_reduction(equation)
     return (REDUCTIONS | SUBSPACE)[method](equation)
-
-
-def _unshifted(estimates: Iterator[Estimate], offset: Block) -> Iterator[Estimate]:
-    for iterate, *rest in estimates:
-        yield Estimate(lambda iterate=iterate: iterate() + offset, *rest)  # type: ignore[misc]
-
-
-def _guarded(estimates: Iterator[Estimate], method: str) -> Iterator[Estimate]:
-    try:
-        yield from estimates
-    except LinAlgError as error:
-        raise ConvergenceError(
-            f"{method} broke down: {error}. Check that the level can change from every phase, "
-            "by any amount in the long run; or try another method"
-        ) from error

@@ -31,8 +31,8 @@ def qt_rows(
             block = QT(block, shape=shape)  # type: ignore[arg-type]
         if not (isinstance(block, QT) and block.shape == shape == shape[::-1]):
             raise ModelError(
-                f"{name} is a {type(block).__name__} of shape {getattr(block, 'shape', '?')}, among "
-                f"QT blocks that are {shape_name(shape)}; give square QT matrices of one shape"
+                f"{name} is a {type(block).__name__} of shape {getattr(block, 'shape', '?')}, and "
+                f"the QT blocks are {shape_name(shape)}; give square QT matrices of one shape"
             )
         return name, block
 

@@ -29,7 +29,7 @@ def as_block(value: Any, name: str) -> Array:
     if type(value) is np.ndarray and value.ndim == 2 and value.dtype == float and value.size:
         return value
     if hasattr(value, "toarray"):
-        check_entries(*value.shape, f"the block {name}, once dense,")
+        check_entries(value.shape[0], value.shape[-1], f"the block {name}, once dense,")
         value = value.toarray()
     try:
         block = np.asarray(value)

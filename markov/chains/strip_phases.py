@@ -8,7 +8,7 @@ import scipy.sparse
 import qtoeplitz as qt
 from qtoeplitz import QT, SizeLimitError
 from qtoeplitz.sections import seen_from
-from qtoeplitz.values import cached_property
+from qtoeplitz.values import Array, cached_property
 
 from ..distributions.levels import Distribution
 from ..errors import KINDS
@@ -23,9 +23,9 @@ NARROW = 2000
 """Up to this many phases, the dense chain gives the drift and the stationary law."""
 
 
-def _shift_vectors(n: int, from_end: bool) -> tuple[QT, QT]:
-    """e and a unit row, as matrices, since arrays of this length are what QT blocks avoid."""
-    corner: dict[str, Any] = {"end_correction" if from_end else "correction": [[1.0]]}
+def _shift_vectors(n: int, row: Array, from_end: bool) -> tuple[QT, QT]:
+    """e and u as matrices, since arrays of this length are what QT blocks avoid."""
+    corner: dict[str, Any] = {"end_correction" if from_end else "correction": row[None]}
     return QT(0.0, limit=[1.0], shape=(n, 1)), QT(0.0, shape=(1, n), **corner)
 
 
@@ -40,7 +40,8 @@ def _end(rows: list[NamedRow], last: bool) -> list[NamedRow]:
 class NarrowStrip(QTPhases):
     def __init__(self, rows: list[NamedRow], dense_chain: Any) -> None:
         self._dense = dense_chain
-        self.e, self.u = _shift_vectors(rows[2][0][1].shape[0], False)
+        n = rows[2][0][1].shape[0]
+        self.e, self.u = _shift_vectors(n, np.full(n, 1 / n), False)
         super().__init__(rows, dense_chain.time, dense_chain._rate)
 
     @property
@@ -74,7 +75,7 @@ class WideStrip(QTPhases):
         self._n = rows[2][0][1].shape[0]
         at_last = comes_back(self._last.phases) and not comes_back(self._first.phases)
         self._home, self._away = (self._last, self._first) if at_last else (self._first, self._last)
-        self.e, self.u = _shift_vectors(self._n, at_last)
+        self.e, self.u = _shift_vectors(self._n, self._home.u.head, at_last)
         rate = max(self._first.equation.rate, self._last.equation.rate)
         super().__init__(rows, self._first.time, rate)
 
@@ -90,7 +91,7 @@ class WideStrip(QTPhases):
         from scipy.sparse.linalg import spsolve
 
         blocks = {k - 2: qt.to_sparse(block) for k, block in self.row(2).items()}
-        flows = scipy.sparse.csc_array(sum(blocks.values()).T)  # type: ignore[attr-defined]
+        flows = scipy.sparse.csr_array(sum(blocks.values())).T
         law = np.r_[1, spsolve(flows[1:, 1:], -flows[1:, [0]].toarray().ravel())]
         return float(law @ sum(k * block.sum(axis=1) for k, block in blocks.items()) / law.sum())
 
@@ -101,7 +102,7 @@ class WideStrip(QTPhases):
 
     def stationary(self, control: Control) -> Distribution:
         raise SizeLimitError(
-            f"the stationary law of a strip is held as dense vectors, for up to {NARROW} phases, and "
+            f"the stationary law of a strip is held in dense vectors of up to {NARROW} phases, and "
             f"this has {self._n}; solve() gives G and R, and semi-infinite blocks give the law"
         )
 

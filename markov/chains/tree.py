@@ -11,13 +11,13 @@ from qtoeplitz.truncation import DEFAULT_TOLERANCE
 from qtoeplitz.values import Array, cached_property, freeze
 
 from ..blocks import gth
-from ..blocks.dense import spectral_radius
 from ..blocks.interface import norm, ones, sojourn
+from ..blocks.perron import perron_root
 from ..distributions.recurrence import Recurrence
 from ..distributions.tree import TreeDistribution
 from ..errors import KINDS, ModelError, NotPositiveRecurrentError
 from ..solvers import tree
-from ..solvers.control import ACCEPTABLE_ERROR, Control, Estimate, Outcome, Step, converge
+from ..solvers.control import ACCEPTABLE_ERROR, Control, Estimate, Outcome, Step, converge, known
 from ..solvers.solution import Solution
 from ..solvers.successive import from_differences
 from .passage import LINEAR_STEPS, QUADRATIC_STEPS
@@ -36,7 +36,7 @@ class TreeSolution(Solution):
 
     @property
     def S(self) -> Array:
-        """The minimal solution of S + the sum of up[i] S^-1 down[i] = local (less I if discrete)."""
+        """The minimal solution of S + the sum of up[i] S^-1 down[i] = local, as a generator."""
         return self._value
 
     @cached_property
@@ -75,7 +75,7 @@ class TreeQBD(Summarized):
     """
 
     time: Time
-    """"continuous" or "discrete"."""
+    """Either "continuous" or "discrete"."""
     _equation: tree.TreeEquation
     _root: Array
 
@@ -161,10 +161,10 @@ class TreeQBD(Summarized):
                 yield N @ (S - equation.local)
 
         for estimate in from_differences(scaled()):
-            yield estimate._replace(iterate=lambda S=last[0]: S)  # type: ignore[misc]
+            yield estimate._replace(iterate=known(last[0]))
 
     def _newton(self) -> Iterator[Array]:
-        """From below; and once G is nearly stochastic, among stochastic matrices if that is right."""
+        """From below; then, if G turns out to be stochastic, among stochastic matrices."""
         equation, tried = self._equation, False
         for S in tree.newton(equation, equation.local):
             yield S
@@ -202,10 +202,10 @@ class TreeQBD(Summarized):
     @property
     def load(self) -> float:
         """The spectral radius of the sum of the R[i]: under 1 exactly when the chain is stable."""
-        return spectral_radius(self._solution.R.sum(axis=0))
+        return perron_root(self._solution.R.sum(axis=0))
 
     def classify(self) -> str:
-        """ "positive recurrent", "null recurrent" or "transient". A tree needs S to tell."""
+        """One of "positive recurrent", "null recurrent" and "transient". A tree needs S to tell."""
         return _kind(self._solution)
 
     def stationary(
@@ -226,7 +226,7 @@ class TreeQBD(Summarized):
             reached = solution.G[0].sum(axis=1).min()
             raise NotPositiveRecurrentError(
                 f"the chain is {_kind(solution)}: the parent is reached with probability "
-                f"{reached:.6g}, and in no finite mean time; lower the rates up, or raise those down"
+                f"{reached:.6g}, and in no finite mean time; lower the rates up or raise those down"
             )
         ups, R = self._equation.ups, solution.R.sum(axis=0)
         censored = self._root + (ups @ solution.G).sum(axis=0)
@@ -245,7 +245,7 @@ def _ratios(wanted: Array, found: Array, normalize: bool) -> Array:
     if normalize and not np.allclose(found, wanted, rtol=1e-2, atol=0):
         child, row = np.argwhere(~np.isclose(found, wanted, rtol=1e-2, atol=0))[0]
         raise ModelError(
-            f"row {row} sums to {found[child, row]:.6g} in down[{child}] and to {wanted[row]:.6g} in "
+            f"row {row} sums to {found[child, row]:.6g} in down[{child}], and {wanted[row]:.6g} in "
             "down[0]; the rate of leaving a node downward cannot depend on which child it is"
         )
     return np.divide(wanted, found, out=np.ones_like(found), where=found > 0)
@@ -257,11 +257,11 @@ def _lack(equation: tree.TreeEquation, S: Array) -> float:
 
 
 def _load(equation: tree.TreeEquation, S: Array) -> float:
-    return spectral_radius(equation.ups.sum(axis=0) @ sojourn(S, [equation.downs[0]]))
+    return perron_root(equation.ups.sum(axis=0) @ sojourn(S, [equation.downs[0]]))
 
 
 def _kind(solution: TreeSolution) -> str:
     if not solution._is_stochastic:
         return KINDS[1]
-    margin = spectral_radius(solution.R.sum(axis=0)) - 1
+    margin = perron_root(solution.R.sum(axis=0)) - 1
     return KINDS[(margin > _NO_MARGIN) - (margin < -_NO_MARGIN)]

@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from qtoeplitz.truncation import EPS, check_entries
-from qtoeplitz.values import Array, cached_property
+from qtoeplitz.values import Array, cached_property, padded_sum
 
-from ..blocks.dense import spectral_radius
+from ..blocks.perron import perron_root
 from ..blocks.roots import root_between
 from .levels import Distribution
-from .marginal import Masses
+from .marginal import Marginal, Masses, Tabulated
 from .recurrence import Recurrence
 
 
@@ -27,14 +27,14 @@ class LevelMasses:
         """1 / z, where the sum of R[j] z**j has spectral radius 1 on the phases that have mass."""
         used = np.flatnonzero(self._law.tail_moment(0) > 0)
         ratios = self._law.ratios[:, used[:, None], used]
-        radius = spectral_radius(ratios.sum(axis=0))
+        radius = perron_root(ratios.sum(axis=0))
         if len(ratios) == 1 or radius == 0:
             return radius
         jumps = np.arange(1, len(ratios) + 1)
 
         def growth(exponent: float) -> float:
             weights = np.exp(exponent * (jumps - jumps[-1]))
-            top = spectral_radius(np.tensordot(weights, ratios, 1))
+            top = perron_root(np.tensordot(weights, ratios, 1))
             return math.log(top) + exponent * jumps[-1] if top else 1.0
 
         low = -math.log(radius) / jumps[-1] / 2
@@ -73,10 +73,11 @@ class MatrixAnalyticDistribution(Distribution):
         climbed = float(law.tail_moment(0) @ law.total @ law.weights)
         return 4 * (self._solver_error + EPS * math.sqrt(len(law.weights))) * (1 + climbed)
 
-    def phases(self) -> Array:
-        """The probability of each phase, summed over the levels that have the repeating size."""
-        tail = self._law.tail_moment(0)
-        return sum((row for row in self._law.head if len(row) == len(tail)), tail.copy())
+    def marginal(self, axis: int = 0) -> Marginal:
+        """The law of the level, or for ``axis`` 1 that of the phase's index within its level."""
+        if axis != 1:
+            return super().marginal(axis)
+        return Marginal(Tabulated(padded_sum(self._law.tail_moment(0), *self._law.head)))
 
     def levels(self, count: int, *, fft: bool = False) -> list[Array]:
         """The vectors of the first ``count`` levels.

@@ -57,7 +57,7 @@ class Distribution(Summarized):
     def marginal(self, axis: int = 0) -> Marginal:
         """The law of the level."""
         if operator.index(axis) != 0:
-            raise ValueError(f"axis is {axis}; this law has a marginal for the level, axis 0, only")
+            raise ValueError(f"axis is {axis}; give 0 for the level, or 1 for the phase")
         return Marginal(self._masses())
 
     @property

@@ -82,7 +82,7 @@ class TiltedLaw:
         return float(sum(np.abs(self.tilt.undone(flow)).sum() for flow in flows))
 
     def distance(self, other: "TiltedLaw") -> float:
-        """The l1 distance of the two laws, as three moments of the level show it, phase by phase."""
+        """The l1 distance of the laws, as three moments of the level show it, phase by phase."""
         total = 0.0
         for order in range(3):
             mine, theirs = (side.tilt.undone(side.law.summed(order)) for side in (self, other))

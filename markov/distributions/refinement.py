@@ -44,7 +44,7 @@ class Solves:
         limit = max(_WORST_ERROR, 1e4 * self._settings[0])
         if not 1e-15 * stiffness * means**2 < 1e-7 and not self.error_estimate < limit:
             raise ConvergenceError(
-                f"the stationary law has an estimated error of {self.error_estimate:.1e}: the rates "
+                f"the law has an estimated error of {self.error_estimate:.1e}: the rates "
                 f"span a factor of {stiffness:.1e}, and the means reach {means:.1e}, which is more "
                 "than double precision resolves; bring the time scales closer, or lower the load"
             )

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from qtoeplitz.values import Array, cached_property
+from qtoeplitz.values import Array, cached_property, padded_sum
 
 from .levels import Distribution
-from .marginal import Masses, Tabulated
+from .marginal import Marginal, Masses, Tabulated
 
 
 class Source(Protocol):
@@ -63,6 +63,10 @@ class LevelDependentDistribution(Distribution):
 
     def _masses(self) -> Masses:
         return self._table
+
+    def marginal(self, axis: int = 0) -> Marginal:
+        """The law of the level, or for ``axis`` 1 that of the phase's index within its level."""
+        return Marginal(Tabulated(padded_sum(*self._rows))) if axis == 1 else super().marginal(axis)
 
     def _vectors(self, levels: range) -> list[Array]:
         def size(n: int) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..errors import ModelError
 def retrial_queue(
     arrival: float = 2.0, service: float = 1.0, retrial: float = 0.5, servers: int = 3
 ) -> LevelDependent:
-    """A customer who finds every server busy joins an orbit, and tries again at the rate ``retrial``.
+    """One who finds every server busy joins an orbit, and tries again at the rate ``retrial``.
 
     The level is the size of the orbit, and the phase is the number of busy servers.
     """
@@ -25,7 +26,7 @@ def retrial_queue(
 def erlang_a(
     arrival: float = 10.0, service: float = 1.0, abandonment: float = 0.5, servers: int = 10
 ) -> LevelDependent:
-    """M/M/c + M: each customer who waits leaves at the rate ``abandonment``. The level counts all."""
+    """M/M/c + M: each one who waits leaves at the rate ``abandonment``. The level counts all."""
     return LevelDependent(partial(_erlang_row, arrival, service, abandonment, _servers(servers)))
 
 
@@ -36,7 +37,7 @@ def batch_infinite_servers(
 ) -> LevelDependent:
     """Two infinite-server stations. ``batches`` maps the sizes of an arrival at each to its rate.
 
-    By default it is {(1, 0): 1, (2, 0): 0.5, (1, 2): 0.2}. A customer goes on from the first station
+    By default it is {(1, 0): 1, (2, 0): 0.5, (1, 2): 0.2}. One goes on from the first station
     to the second with probability ``routing``. The level is the whole population, and the phase is
     that of the second station.
     """
@@ -79,7 +80,11 @@ def _stations_row(
 ) -> dict[int, Array]:
     second = np.arange(n + 1.0)[:, None]
     first = services[0] * (n - second)
-    moves = [*batches.items(), ((-1, 0), first * (1 - routing)), ((-1, 1), first * routing)]
+    moves: list[tuple[tuple[int, int], Any]] = [
+        *batches.items(),
+        ((-1, 0), first * (1 - routing)),
+        ((-1, 1), first * routing),
+    ]
     blocks: dict[int, Array] = {}
     for (a, b), rate in [*moves, ((0, -1), services[1] * second)]:
         if n + a + b >= 0:

@@ -29,7 +29,7 @@ MOTYER_TAYLOR = MappingProxyType(
 
 
 def jackson(arrivals: Pair, services: Pair, routing: Pair) -> QuarterPlaneWalk:
-    """Two single-server stations; ``routing`` has the chances of going on from 1 to 2, and 2 to 1."""
+    """Two single-server stations; ``routing`` has the chances of going from 1 to 2, and back."""
     (first, second), (p, q) = services, _probabilities(routing, "routing")
     return QuarterPlaneWalk(
         {

@@ -40,6 +40,15 @@ class Estimate(NamedTuple):
     sojourn: Callable[[], Any] | None = None
     """(-U)^-1, if the method has it on its way to G."""
 
+    def mapped(self, function: Callable[[Any], Any]) -> "Estimate":
+        """With a function of the iterate in place of the iterate."""
+        return self._replace(iterate=lambda: function(self.iterate()))
+
+
+def known(iterate: Any) -> Callable[[], Any]:
+    """An iterate that is already formed, as `Estimate` takes it."""
+    return lambda: iterate
+
 
 class Outcome(NamedTuple):
     value: Any

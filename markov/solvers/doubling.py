@@ -10,7 +10,16 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
-from ..blocks.interface import cell, entrywise_change, fused, grid, identity, relaxation, size
+from ..blocks.interface import (
+    cell,
+    entrywise_change,
+    fused,
+    grid,
+    identity,
+    relaxation,
+    renormalized,
+    size,
+)
 from .control import Estimate
 from .equation import Equation
 
@@ -42,3 +51,5 @@ def doubling(equation: Equation) -> Iterator[Estimate]:
         bounce = fused(bounce, [bounce], [(fall, over)])
         with relaxed(error):
             fall, rise = fall @ through, fused(rise, [], [(rise, rise), (turned, over)])
+        if equation.conservative:  # squaring would double the rows' error at every step
+            (back, rise), (fall, bounce) = renormalized(back, rise), renormalized(fall, bounce)

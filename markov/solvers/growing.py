@@ -70,6 +70,7 @@ def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
         error = max(distance, progress.history[-1].error_estimate)
     else:
         error = distance * max(1.0, ratio / (1 - ratio)) if ratio < 1 else 4 * distance
+        error = min(error, 2.0)
     tenth = max(len(now.vectors) // 10, 2)
     top, under = (
         now.log_masses[-tenth:].max(),
@@ -109,8 +110,8 @@ def _failure(progress: Progress, name: str, tol: float) -> ConvergenceError:
         cause = (
             f"the mass is going to ever higher levels: {upper:.1%} of it lies above level "
             f"{level // 2}, with a mean level of {mean:.6g}, and the last levels hold "
-            f"{'more' if progress.rising else 'hardly less'} than those before. The chain is unstable, "
-            "or its law lies higher still"
+            f"{'more' if progress.rising else 'hardly less'} than those before. The chain is "
+            "unstable, or its law lies higher still"
         )
     else:
         cause = f"the tail is long: {upper:.1e} of the mass lies above level {level // 2}"

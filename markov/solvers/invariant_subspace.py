@@ -12,7 +12,7 @@ import scipy.linalg
 from qtoeplitz.values import Array
 
 from ..blocks.dense import require_dense
-from ..blocks.interface import grid
+from ..blocks.interface import grid, size
 from .control import Estimate
 from .equation import Equation
 from .successive import from_differences
@@ -39,11 +39,7 @@ def by_matrix_sign(equation: Equation) -> Iterator[Estimate]:
 
     # Cayley's transform takes the inside of the circle to the left half plane.
     for estimate in from_differences(_signs(np.linalg.solve(A + B, A - B))):
-        sign = estimate.iterate()
-        yield estimate._replace(
-            iterate=lambda sign=sign: passage(sign),  # type: ignore[misc]
-            error=estimate.error / np.abs(sign).sum(axis=1).max(),
-        )
+        yield estimate._replace(error=estimate.error / size(estimate.iterate())).mapped(passage)
 
 
 def _signs(S: Array) -> Iterator[Array]:

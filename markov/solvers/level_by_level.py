@@ -8,6 +8,7 @@ levels can span more than a float does.
 import copy
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -43,7 +44,7 @@ class Method(Protocol):
 class MatrixInfiniteProduct:
     """Masuyama's solution. Levels are censored from the bottom up, so no work is ever redone.
 
-    U[n] is the time at level n before a higher one is reached, and pi[k] = pi[k + 1] Q[k + 1, k] U[k].
+    U[n] is the time at level n before a higher one, and pi[k] = pi[k + 1] Q[k + 1, k] U[k].
     u[n] is the time at all levels up to n before that, and uK[n] the part of it spent in K.
     """
 
@@ -101,7 +102,8 @@ def most_time_in_K(state: MatrixInfiniteProduct, row: Rows) -> Array:
     return _unit(np.where(entered, state.uK / (state.u + 1e-300), -1.0))
 
 
-class LeastLyapunov(NamedTuple):
+@dataclass(frozen=True)
+class LeastLyapunov:
     """The older solution: the smallest y / u, with y the mean of v on leaving upward, plus v."""
 
     v: Callable[[int, int], Array]
@@ -112,7 +114,8 @@ class LeastLyapunov(NamedTuple):
         return _unit(-y / (state.u + 1e-300 * y))
 
 
-class GivenPhase(NamedTuple):
+@dataclass(frozen=True)
+class GivenPhase:
     vector: Callable[[int, int], Array]
 
     def __call__(self, state: MatrixInfiniteProduct, row: Rows) -> Array:

@@ -7,7 +7,7 @@ fewer than 2**(n + 1) - 1.
 from collections.abc import Iterator
 
 from ..blocks.interface import algebra, fused, identity, size
-from .control import Estimate
+from .control import Estimate, known
 from .equation import Equation
 
 
@@ -26,4 +26,4 @@ def logarithmic_reduction(equation: Equation) -> Iterator[Estimate]:
             update, climb = climb @ down, climb @ up
         G = G + update
         error = rules.change(update, G) * min(1.0, 4 * size(down) * size(up))
-        yield Estimate(lambda G=G: G, error)  # type: ignore[misc]
+        yield Estimate(known(G), error)

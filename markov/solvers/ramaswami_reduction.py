@@ -23,7 +23,6 @@ def ramaswami_reduction(equation: Equation) -> Iterator[Estimate]:
         grid(down, diagonal(tick, -1)),
     )
     for step, estimate in enumerate(cyclic_reduction(equation._replace(blocks=blocks))):
-        yield Estimate(
-            lambda whole=estimate.iterate: cell(whole(), down, 0, 0),  # type: ignore[misc]
-            estimate.error if 2**step >= count else max(estimate.error, 1.0),
-        )
+        # Until the levels that are reduced span a jump, a step can add nothing and yet be far off.
+        error = estimate.error if 2**step >= count else max(estimate.error, 1.0)
+        yield estimate._replace(error=error, sojourn=None).mapped(lambda G: cell(G, down, 0, 0))

@@ -9,16 +9,22 @@ import numpy as np
 
 from qtoeplitz.values import Array
 
-from ..blocks.dense import spectral_radius
 from ..blocks.interface import sojourn
+from ..blocks.perron import perron_root
 from .equation import Equation, folded
+
+
+def _spectral_radius(matrix: Array, is_nonnegative: bool) -> float:
+    return (
+        perron_root(matrix.real) if is_nonnegative else float(abs(np.linalg.eigvals(matrix)).max())
+    )
 
 
 def predicted_rates(equation: Equation, G: Array, from_zero: bool) -> dict[str, float]:
     stars = np.array(folded(equation.blocks[1:], [G]))
     eigenvalues = np.linalg.eigvals(G)
     largest = int(eigenvalues.real.argmax())
-    ruling = eigenvalues[[largest]] if from_zero else np.delete(eigenvalues, largest)
+    ruling = np.array([perron_root(G)]) if from_zero else np.delete(eigenvalues, largest)
     splittings = {
         "natural": np.eye(len(G)) / equation.rate,
         "traditional": sojourn(equation.local),
@@ -26,6 +32,8 @@ def predicted_rates(equation: Equation, G: Array, from_zero: bool) -> dict[str, 
     }
     derivatives = [np.tensordot(s ** np.arange(len(stars)), stars, 1) for s in ruling]
     return {
-        name: max((spectral_radius(np.eye(len(G)) + N @ D) for D in derivatives), default=0.0)
+        name: max(
+            (_spectral_radius(np.eye(len(G)) + N @ D, from_zero) for D in derivatives), default=0.0
+        )
         for name, N in splittings.items()
     }

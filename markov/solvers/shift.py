@@ -7,7 +7,10 @@ from .equation import Equation
 
 
 def shifted_to_zero(equation: Equation, e: Row, u: Row) -> tuple[Equation, Block]:
-    """For G e = e and u^T e = 1: the equation that G - Q solves, and Q = e u^T."""
+    """For G e = e and u^T e = 1: the equation that G - Q solves, and Q = e u^T.
+
+    A step up then acts as a jump into u, so u must have mass on some phase that can lead down.
+    """
     down, *rest, last = equation.blocks
     flows = [-(down @ e), *_tail_sums([A @ e for A in [*rest[1:], last]])]
     blocks = [A + rank_one(down, flow, u) for A, flow in zip([down, *rest], flows)]

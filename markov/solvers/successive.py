@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ..blocks.interface import Block, precision, size
-from .control import Estimate
+from .control import Estimate, known
 
 _DIVERGED = 1e50
 _STALL_CEILING = 1e-7
@@ -14,7 +14,7 @@ def from_differences(iterates: Iterator[Block]) -> Iterator[Estimate]:
     """Estimates for the iterates after the first.
 
     A small step is no proof: with the rate r, the error is r / (1 - r) steps. The rate is taken
-    over the last tenfold decrease, where rounding cannot flatter it, or over the last step if worse.
+    over the last tenfold decrease, where rounding cannot flatter it, or over the last step.
     """
     last = next(iterates)
     changes: list[float] = []
@@ -23,7 +23,7 @@ def from_differences(iterates: Iterator[Block]) -> Iterator[Estimate]:
         change, noise = size(X - last), precision(X) * size(X)
         last = X
         if not change < _DIVERGED:
-            yield Estimate(lambda X=X: X, math.nan)  # type: ignore[misc]
+            yield Estimate(known(X), math.nan)
         changes.append(change)
         while anchor + 2 < len(changes) and changes[anchor + 1] >= 10 * change > 0:
             anchor += 1
@@ -37,7 +37,7 @@ def from_differences(iterates: Iterator[Block]) -> Iterator[Estimate]:
             error = max(change, noise / 4) / (1 - best_rate)
         else:
             error = max(change * rate / (1 - rate), noise / 4) if rate < 1 else math.inf
-        yield Estimate(lambda X=X: X, error, change <= noise or stalled, rate)  # type: ignore[misc]
+        yield Estimate(known(X), error, change <= noise or stalled, rate)
 
 
 def _rate(changes: list[float], anchor: int, noise: float) -> float:

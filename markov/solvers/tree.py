@@ -82,7 +82,8 @@ def _solve_stein_sum(R: Array, G: Array, rhs: Array) -> Array:
     if not scale:
         return rhs
     shares = R.sum(axis=(1, 2)) + 1e-300
-    powers, left, right = [], R.sum(axis=0), np.tensordot(shares / shares.sum(), G, 1)
+    powers: list[tuple[Array, Array]] = []
+    left, right = R.sum(axis=0), np.tensordot(shares / shares.sum(), G, 1)
     while 1e-3 < norm(left) * norm(right) < 1e6 and len(powers) < 40:
         powers.append((left, right))
         balance = (norm(right) / norm(left)) ** 0.5

@@ -39,7 +39,7 @@ class QuarterPlaneWalk(Summarized):
     """
 
     time: Time
-    """"continuous" or "discrete"."""
+    """Either "continuous" or "discrete"."""
     _quadrant: Quadrant
 
     def __init__(
@@ -76,7 +76,7 @@ class QuarterPlaneWalk(Summarized):
         return self._quadrant.tables[0]
 
     def classify(self) -> str:
-        """ "positive recurrent", "null recurrent" or "transient", with no iteration.
+        """One of "positive recurrent", "null recurrent" and "transient", with no iteration.
 
         Raises ModelError for a walk with no interior drift at all and no reset.
         """

@@ -146,8 +146,7 @@ def test_bad_options():
 
 def test_gallery():
     assert gallery.retrial_queue(0.7, 1, 0.5, 1).stationary().mean() == pytest.approx(4.9)
-    busy = sum(gallery.retrial_queue().stationary()[:400]) @ np.arange(4)
-    assert busy == pytest.approx(2.0)
+    assert gallery.retrial_queue().stationary().marginal(1).mean() == pytest.approx(2.0)
     assert gallery.erlang_a(5, 2, 2, 3).stationary().var() == pytest.approx(2.5)
     solution = gallery.batch_infinite_servers().solve()
     assert solution.distribution.mean() == pytest.approx(2.2 + (0.4 + 0.3 * 2.2) / 0.5)

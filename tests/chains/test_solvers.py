@@ -50,10 +50,9 @@ def test_all_methods_find_the_minimal_solution(seed, m, down, jump, density):
     blocks = random_blocks(np.random.default_rng(seed), m, weights, density)
     exact, chain = by_iteration(blocks), markov.MG1(blocks)
     for method in METHODS + ["lr"] * (jump == 1):
-        # The shift for a positive drift can put a pole on point-wise reduction's circle.
-        for shift in (
-            [None] if (method in ("auto", "cr") and jump > 1 and chain.drift > 0) else [None, True]
-        ):
+        # For a positive drift the shift is sure to work only with a QBD's reductions.
+        sure = chain.drift < 0 or (jump == 1 and method not in LINEAR)
+        for shift in [None, True] if sure else [None]:
             solution = chain.solve(method=method, shift=shift)
             error = np.abs(solution.G - exact).sum(axis=1).max()
             assert error < min(1e-11, 30 * solution.error_estimate + 1e-14), (method, shift)
@@ -277,4 +276,6 @@ def test_gallery_examples_match_their_paper():
     assert_allclose(G[5], [0.9489, 0.0002, 0.0000, 0.0017, 0.0006, 0.0485], atol=1.5e-4)
     slow = markov.gallery.slow_and_fast_phases().solve(method="cr")
     assert 22 <= slow.iterations <= 24
-    assert_allclose(slow.G.sum(axis=1), 1, rtol=1e-13)
+    for method in "cr", "lr", "doubling":
+        G = markov.gallery.slow_and_fast_phases().solve(method=method).G
+        assert_allclose(G.sum(axis=1), 1, rtol=1e-13)

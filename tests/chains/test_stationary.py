@@ -5,6 +5,8 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.optimize
 import scipy.sparse
 import scipy.stats
 from hypothesis import given
@@ -127,10 +129,23 @@ def test_far_levels_of_a_batch_queue():
     assert pi[50_000][0] / pi[1000][0] == pytest.approx(rate**49_000, rel=1e-8)
 
 
+def test_the_decay_rate_when_r_is_far_from_normal():
+    """With the first queue of a tandem capped, the rate makes a tridiagonal matrix singular."""
+    m = 160
+    blocks = with_diagonal({-1: 2 * np.eye(m), 0: np.eye(m, k=1), 1: 1.5 * np.eye(m, k=-1)})
+
+    def largest_eigenvalue(z):
+        coupling = np.full(m - 1, np.sqrt(1.5 / z))
+        return scipy.linalg.eigvalsh_tridiagonal(blocks[0].diagonal() + 2 * z, coupling)[-1]
+
+    exact = scipy.optimize.brentq(largest_eigenvalue, 0.3, 0.6, xtol=1e-15)
+    assert markov.MG1(blocks).decay_rate == pytest.approx(exact, rel=1e-11)
+
+
 def test_ramaswamis_formula_by_fft():
     pi = markov.MG1(random_blocks(np.random.default_rng(2), 3, WEIGHTS["MG1"])).stationary()
     assert_allclose(pi.levels(700, fft=True), pi.levels(700), rtol=1e-10)
-    assert_allclose(pi.phases(), np.sum(pi.levels(700), axis=0), rtol=1e-12)
+    assert_allclose(pi.marginal(1).pmf(range(3)), np.sum(pi.levels(700), axis=0), rtol=1e-12)
 
 
 def test_transient_phases_have_no_mass_and_no_say_in_the_decay():

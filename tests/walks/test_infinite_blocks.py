@@ -54,6 +54,22 @@ def test_starts():
         chain.solve(method="invariant-subspace")
 
 
+def test_the_shift_when_the_first_phase_only_leads_up():
+    faces = [
+        {(1, 1): 0.2},
+        {(-1, 0): 50, (0, -1): 1, (0, 1): 0.2},
+        {(1, -1): 2, (-1, -1): 0.1, (0, 1): 0.1},
+    ]
+
+    def moves(x, y):
+        table = faces[min(y, 2)]
+        return {move: rate for move, rate in table.items() if x + move[0] >= 0}
+
+    walk = QuarterPlaneWalk.from_function(moves, homogeneous_from=(1, 2))
+    assert residuals(walk.to_qbd(), walk.to_qbd().solve()) < 1e-12
+    assert np.abs(walk.stationary()[:50, :50] - boxed_walk(moves, 50, 50)).sum() < 1e-11
+
+
 def test_a_transient_level_has_a_substochastic_g():
     chain = QuarterPlaneWalk({(1, 0): 2, (-1, 1): 1, (0, -1): 3}).to_qbd()
     assert (chain.drift, chain.classify()) == (pytest.approx(1), "transient")

@@ -82,7 +82,7 @@ def level_moves(
     check_entries(len(row) * (depth + 1), width, "the boundary of these blocks")
     noise = 16 * EPS * max(block._size for block in blocks)
     sections = {k: _real_section(name, block, depth + 1, width) for k, (name, block) in row.items()}
-    sums = sum(section.sum(axis=1) for section in sections.values())
+    sums = np.sum([section.sum(axis=1) for section in sections.values()], axis=0)
     diagonal = sections[0].diagonal().copy()
     time = time or time_of(diagonal, sums)
     if time == "continuous":

@@ -8,6 +8,7 @@ between 0 and the exponent of y. The two exponents bound each other, and are ite
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def cautious_exponents(strips: Sequence[Strip]) -> list[float]:
 
 def exact_exponents(strips: Sequence[Strip], recurrent: Array) -> list[float]:
     """Over the states that have mass. Only those that lead to the interior bound the other axis."""
-    far = [
+    far: list[Any] = [
         box[strip.table.boundary_levels + strip.table.reach :].any(axis=0)
         for strip, box in zip(strips, (recurrent, recurrent.T))
     ]

@@ -49,7 +49,7 @@ def recurrent_states(table: MoveTable) -> Array:
         if not (common & reached).any():
             raise ModelError(
                 f"the walk is reducible: from {divmod(int(state), height)} it never reaches "
-                f"{divmod(int(common.argmax()), height)}, so no stationary law is unique; check for "
+                f"{divmod(int(common.argmax()), height)}, so no stationary law is unique; look for "
                 "a missing move, or divide the steps by their common factor"
             )
         common &= reached

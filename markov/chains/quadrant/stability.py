@@ -46,7 +46,8 @@ def verdict(along_x: Strip, along_y: Strip, names: tuple[str, str] = ("x", "y"))
     for strip, other, name, other_name in sides:
         for mean in strip.drifts(comes_back(other)):
             if mean.sign >= 0:
-                reason = f"{name} has drift {mean.sign * abs(mean.value):+.6g}, averaged over {other_name}"
+                drift = mean.sign * abs(mean.value)
+                reason = f"{name} has drift {drift:+.6g}, averaged over {other_name}"
                 faults.append((mean.sign, reason))
     sign, reason = max(faults, key=lambda fault: fault[0], default=(-1, ""))
     return Verdict(KINDS[sign], reason)

@@ -12,7 +12,7 @@ import numpy as np
 from qtoeplitz.values import Array, cached_property
 
 from ...blocks import gth
-from ...blocks.dense import spectral_abscissa
+from ...blocks.perron import growth_rate
 from ...blocks.roots import root_between
 from .table import MoveTable, landing, to
 
@@ -89,7 +89,7 @@ class Strip:
 
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
-        """The changes of x; for each, the rates out of the first L states; and which of them end."""
+        """The changes of x; for each, the rates out of the first L states; and which can end."""
         changes = sorted(
             {0} | {a for m in self.table.cells[-1] for a, _ in m if not isinstance(a, to)}
         )
@@ -116,7 +116,7 @@ class Strip:
             if entry is None:
                 return 1.0
             weighted = weighted.dot(entry)
-        return spectral_abscissa(weighted[:, : self.size][:, chosen])
+        return growth_rate(weighted[:, : self.size][:, chosen])
 
     def climbing(self) -> Array:
         """Those of the first L states from which the others can be reached."""
@@ -127,7 +127,7 @@ class Strip:
         return np.flatnonzero(leads[: self.size])
 
     def drifts(self, y_returns: bool) -> list[Drift]:
-        """The mean drift of x on each closed class of y that is positive recurrent and never ends."""
+        """The mean drift of x on each positive recurrent class of y that never ends."""
         changes, rates, ending = self._rows
         entry, times = self._entry(0.0)
         assert entry is not None
@@ -210,7 +210,7 @@ class Strip:
         return (scaled / scaled.sum() * np.exp(t * np.arange(1, self.fall + 1))).tolist()
 
     def symbol_of_g(self, t: float) -> float:
-        """With y as the level, the value of G's symbol where the phase x is weighted by exp(t x)."""
+        """With y as the level, G's symbol at the point that weights the phase x by exp(t x)."""
         return sum(self._ladder(self.kernel(t)))
 
     def least(self, p: float, highest: float) -> float:

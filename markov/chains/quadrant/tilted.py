@@ -67,7 +67,7 @@ class Quadrant:
             falls = [-table.jumps[0] for table in self.tables]
             raise ModelError(
                 f"jumps down by more than 1 in both coordinates are not supported, and x falls by "
-                f"up to {falls[0]}, y by up to {falls[1]}; keep one of them to single steps or resets"
+                f"up to {falls[0]}, y by up to {falls[1]}; keep one to single steps or resets"
             )
         return min(axes, key=cost)
 
@@ -105,7 +105,9 @@ class Quadrant:
                 not chain.restarts
                 and self.strips[1 - axis].symbol_of_g(tilt.exponent) < _WORTH_SHIFTING
             ):
-                equation, Q = shifted_to_zero(equation, tilt.weights, Vector([1.0]))
+                count = tilt.start + 2
+                u = Vector([1 / weights[:count].sum()] * count)
+                equation, Q = shifted_to_zero(equation, weights, u)
             _, outcome = quickest_passage(equation, Q, control or Control())
             weights_by_level = [weights] * (len(chain.rows) + 1)
             law = stationary_law(chain, [outcome.value], weights_by_level, lowest, outcome.sojourn)
