@@ -1,14 +1,12 @@
-"""A finite phase process: its classes and drift, and what they imply for the solvers."""
+"""A finite phase process: what its classes and drift imply for the solvers."""
 
 from typing import Any
 
 import numpy as np
 
 from qtoeplitz import ConvergenceError
-from qtoeplitz.truncation import EPS
 from qtoeplitz.values import Array, cached_property, unit_column
 
-from ..blocks import gth
 from ..blocks.interface import norm, sojourn
 from ..blocks.perron import growth_rate, perron_root
 from ..blocks.roots import root_between
@@ -17,31 +15,13 @@ from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
 from ..solvers.equation import Equation, folded
 from ..solvers.newton import correction
 from ..solvers.shift import shifted_to_infinity, shifted_to_zero
+from .drifts import Drifts
 from .passage import LINEAR, REDUCTIONS, SUBSPACE, run
 from .reading import as_block, check_shape
 
 _NEAR_CRITICAL = 1e-2
 _LARGEST_DOUBLING = 600  # rows in all; beyond, point-wise reduction is faster
 _QUICK_STEPS = 100
-
-
-class Drifts:
-    """The closed classes of the phases, each with its law and its mean change of level."""
-
-    def __init__(self, blocks: Array, lowest: int) -> None:
-        rates = blocks.sum(axis=0)
-        changes = np.arange(lowest, lowest + len(blocks))
-        flows = blocks.dot(unit_column(len(rates)))
-        steps, speeds = changes.dot(flows), abs(changes).dot(flows)
-        self.classes = gth.closed_classes(rates)
-        self.laws = [gth.stationary_on(rates, phases) for phases in self.classes]
-        self.drifts = [float(law.dot(steps)) for law in self.laws]
-        speeds = [float(law.dot(speeds)) for law in self.laws]
-        self.relative = [
-            drift / speed if speed else 0.0 for drift, speed in zip(self.drifts, speeds)
-        ]
-        # A drift that is lost in the rounding of its terms counts as none.
-        self.signs = [(share > 16 * EPS) - (share < -16 * EPS) for share in self.relative]
 
 
 class DensePhases:

@@ -10,13 +10,14 @@ from qtoeplitz import QT, ConvergenceError
 from qtoeplitz.values import Array, cached_property, freeze
 
 from ..blocks import gth
-from ..blocks.interface import norm, ones, sojourn
+from ..blocks.interface import ones, sojourn
 from ..distributions.balance import Generator
 from ..distributions.levels import Distribution
 from ..distributions.recurrence import Recurrence
 from ..errors import KINDS, ModelError
 from ..solvers.control import Control, Step
 from ..solvers.equation import Equation
+from ..solvers.rate_solution import RateSolution, returns
 from ..solvers.solution import Solution
 from .dense_phases import DensePhases
 from .homogeneous import Homogeneous
@@ -136,7 +137,7 @@ class GM1(Homogeneous):
         landing = total @ restart
         for block in reversed(falls):
             landing = (nothing if block is None else block) + R @ landing
-        entry = first[1] @ sojourn(_returns(self._blocks, R), [landing])
+        entry = first[1] @ sojourn(returns(self._blocks, R), [landing])
         bottom = gth.stationary_vector(first[0] + entry @ landing)
         law = Recurrence(
             [bottom], [ones(first[0])], (bottom @ entry)[None], R[None], total, ones(R)
@@ -156,31 +157,3 @@ class GM1(Homogeneous):
                 f"[{-last - 1}], the block by which every level from {last + 1} up jumps to level 0"
             )
         return np.diag(self._leak)
-
-
-class RateSolution(Solution):
-    """R and U of a G/M/1-type chain."""
-
-    _blocks: Array
-    _discrete: bool
-
-    @property
-    def R(self) -> Array:
-        return self._value
-
-    @cached_property
-    def U(self) -> Array:
-        return freeze(_returns(self._blocks, self.R) + self._discrete * np.eye(len(self.R)))
-
-    @cached_property
-    def residual(self) -> float:
-        value = self._blocks[-1] + self.R @ _returns(self._blocks, self.R)
-        return norm(value) / norm(self._blocks[-2])
-
-
-def _returns(blocks: Array, R: Array) -> Array:
-    """A_0 + R A_-1 + R^2 A_-2 + ..."""
-    value = blocks[0]
-    for block in blocks[1:-1]:
-        value = block + R @ value
-    return value

@@ -22,7 +22,8 @@ from ..solvers.control import Control, Outcome, Step
 from ..solvers.equation import Equation
 from ..solvers.solution import PassageSolution, Solution
 from .boundary import stationary_law
-from .dense_phases import DensePhases, Drifts
+from .dense_phases import DensePhases
+from .drifts import Drifts
 from .infinite_phases import InfinitePhases
 from .passage import Phases, solve_passage
 from .qt_phases import NamedRow, QTPhases, qt_rows

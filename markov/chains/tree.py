@@ -8,60 +8,22 @@ import numpy as np
 from qtoeplitz import ConvergenceError, NotInvertibleError
 from qtoeplitz.display import Summarized
 from qtoeplitz.truncation import DEFAULT_TOLERANCE
-from qtoeplitz.values import Array, cached_property, freeze
+from qtoeplitz.values import Array, cached_property
 
 from ..blocks import gth
 from ..blocks.interface import norm, ones, sojourn
-from ..blocks.perron import perron_root
 from ..distributions.recurrence import Recurrence
 from ..distributions.tree import TreeDistribution
 from ..errors import KINDS, ModelError, NotPositiveRecurrentError
 from ..solvers import tree
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Estimate, Outcome, Step, converge, known
-from ..solvers.solution import Solution
 from ..solvers.successive import from_differences
+from ..solvers.tree_solution import NO_MARGIN, TreeSolution, lack, load
 from .passage import LINEAR_STEPS, QUADRATIC_STEPS
 from .reading import Time, as_block, check_shape, checked_time, read_row
 
 _METHODS = "auto", "newton", "fixed-point", "cr"
 _NEARLY_STOCHASTIC = 1e-5
-_NO_MARGIN = 1e-13
-
-
-class TreeSolution(Solution):
-    """G and R hold one matrix for each child. S is U in generator form."""
-
-    _equation: tree.TreeEquation
-    _discrete: bool
-
-    @property
-    def S(self) -> Array:
-        """The minimal solution of S + the sum of up[i] S^-1 down[i] = local, as a generator."""
-        return self._value
-
-    @cached_property
-    def _is_stochastic(self) -> bool:
-        return _lack(self._equation, self.S) <= 10 * self.error_estimate + 1e-13
-
-    @cached_property
-    def _sojourn(self) -> Array:
-        return sojourn(self.S, [self._equation.downs[0]] if self._is_stochastic else [])
-
-    @cached_property
-    def G(self) -> Array:
-        return freeze(np.maximum(self._sojourn @ self._equation.downs, 0.0))
-
-    @cached_property
-    def R(self) -> Array:
-        return freeze(np.maximum(self._equation.ups @ self._sojourn, 0.0))
-
-    @cached_property
-    def U(self) -> Array:
-        return freeze(self.S + self._discrete * np.eye(len(self.S)))
-
-    @cached_property
-    def residual(self) -> float:
-        return norm(self._equation.returns(self.G) - self.S) / norm(self._equation.local)
 
 
 class TreeQBD(Summarized):
@@ -168,20 +130,22 @@ class TreeQBD(Summarized):
         equation, tried = self._equation, False
         for S in tree.newton(equation, equation.local):
             yield S
-            if not tried and _lack(equation, S) < _NEARLY_STOCHASTIC:
+            if not tried and lack(equation, S) < _NEARLY_STOCHASTIC:
                 tried = True
                 steps = tree.newton(
                     equation, S - np.diag((S + equation.downs[0]).sum(axis=1)), True
                 )
                 ahead = [next(steps) for _ in range(4)]
-                if _load(equation, ahead[-1]) <= 1 + _NO_MARGIN:
+                if load(equation, ahead[-1]) <= 1 + NO_MARGIN:
                     yield from ahead[1:]
                     yield from steps
 
     def _verified(self, outcome: Outcome, method: str, tol: float | None) -> Outcome:
         equation, S = self._equation, outcome.value
-        limit, lack = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0)), _lack(equation, S)
-        step = tree.correction(equation, S, lack <= limit and _load(equation, S) <= 1 + _NO_MARGIN)
+        limit = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0))
+        step = tree.correction(
+            equation, S, lack(equation, S) <= limit and load(equation, S) <= 1 + NO_MARGIN
+        )
         error = norm(sojourn(S) @ step)
         if not error <= limit:
             raise ConvergenceError(
@@ -202,11 +166,11 @@ class TreeQBD(Summarized):
     @property
     def load(self) -> float:
         """The spectral radius of the sum of the R[i]: under 1 exactly when the chain is stable."""
-        return perron_root(self._solution.R.sum(axis=0))
+        return self._solution._load
 
     def classify(self) -> str:
         """One of "positive recurrent", "null recurrent" and "transient". A tree needs S to tell."""
-        return _kind(self._solution)
+        return self._solution._kind
 
     def stationary(
         self,
@@ -222,10 +186,10 @@ class TreeQBD(Summarized):
             if watched
             else self._solution
         )
-        if _kind(solution) != KINDS[-1]:
+        if solution._kind != KINDS[-1]:
             reached = solution.G[0].sum(axis=1).min()
             raise NotPositiveRecurrentError(
-                f"the chain is {_kind(solution)}: the parent is reached with probability "
+                f"the chain is {solution._kind}: the parent is reached with probability "
                 f"{reached:.6g}, and in no finite mean time; lower the rates up or raise those down"
             )
         ups, R = self._equation.ups, solution.R.sum(axis=0)
@@ -249,19 +213,3 @@ def _ratios(wanted: Array, found: Array, normalize: bool) -> Array:
             "down[0]; the rate of leaving a node downward cannot depend on which child it is"
         )
     return np.divide(wanted, found, out=np.ones_like(found), where=found > 0)
-
-
-def _lack(equation: tree.TreeEquation, S: Array) -> float:
-    """How far the G[i] are from stochastic."""
-    return float(np.abs(1 - sojourn(S) @ equation.downs[0].sum(axis=1)).max())
-
-
-def _load(equation: tree.TreeEquation, S: Array) -> float:
-    return perron_root(equation.ups.sum(axis=0) @ sojourn(S, [equation.downs[0]]))
-
-
-def _kind(solution: TreeSolution) -> str:
-    if not solution._is_stochastic:
-        return KINDS[1]
-    margin = perron_root(solution.R.sum(axis=0)) - 1
-    return KINDS[(margin > _NO_MARGIN) - (margin < -_NO_MARGIN)]
