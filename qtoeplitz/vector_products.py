@@ -34,7 +34,10 @@ def vector_times(value: Any, parts: Parts | FiniteParts) -> Any:
     head = parts.left_times(x.head[None])[0]
     if len(parts.limit):
         head = padded_sum(head, x.head.sum() * parts.limit)
-    return truncated_vector(head, 0.0, parts.size * x._size)
+    # A correction cannot widen the support past its own, so it need not raise the threshold. That
+    # matters when its large entries meet the small ones of x, as they do in a stiff chain.
+    size = parts.symbol.norm * x._size + float(np.abs(head).max(initial=0.0))
+    return truncated_vector(head, 0.0, min(size, parts.size * x._size))
 
 
 def _finite_product(parts: FiniteParts, value: Any, left: bool) -> Any:

@@ -19,6 +19,8 @@ from .recurrence import Recurrence
 class LevelMasses:
     """The level's marginal, with the decay rate that the recurrence implies."""
 
+    floor = Recurrence.floor
+
     def __init__(self, law: Recurrence) -> None:
         self._law, self.pmf, self.sf, self.moment = law, law.pmf, law.sf, law.moment
 

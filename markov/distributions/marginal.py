@@ -24,6 +24,9 @@ _FARTHEST = 2**62
 class Masses(Protocol):
     """The numbers behind a marginal. Points come as increasing integers, none negative."""
 
+    floor: float
+    """Masses up to this size may have no digits, or lie where the law was cut."""
+
     def pmf(self, points: Array) -> Array: ...
     def sf(self, points: Array) -> Array: ...
     def moment(self, order: int) -> float: ...
@@ -92,31 +95,28 @@ class Marginal(Summarized):
     def expect(self, f: Callable[[Any], Any]) -> Any:
         """E[f(X)], summed until both the terms and the mass that is left are negligible.
 
-        Raises ConvergenceError if that takes more than 2**22 terms, or if the sum overflows.
+        Raises ConvergenceError if that takes more than 2**22 terms, or if f grows so fast that
+        masses too small to be resolved would count.
         """
-        total, absolute, start, stop = 0.0, 0.0, 0, 64
+        floor = self._masses.floor
+        total, absolute, doubt, start, stop = 0.0, 0.0, 0.0, 0, 64
         while stop <= MOST_TERMS and math.isfinite(absolute):
-            points = np.arange(start, stop)
-            weights = self.pmf(points)
+            weights = self.pmf(np.arange(start, stop))
+            points, weights = start + np.flatnonzero(weights), weights[weights > 0]
             with np.errstate(over="ignore", invalid="ignore"):
-                terms = values_of(f, points[weights > 0]) * weights[weights > 0]
+                terms = values_of(f, points) * weights
                 total, last = total + terms.sum(), float(np.abs(terms).sum())
-            absolute += last
+                absolute, doubt = absolute + last, doubt + np.abs(terms[weights <= floor]).sum()
             left = self.sf(stop - 1)
-            if last <= 1e-15 * absolute < math.inf and left <= (1e-17 if absolute else 1e-60):
-                return total
-            if left == 0 and math.isfinite(absolute):
-                if (
-                    not len(terms)
-                    or weights[weights > 0][-1] > 1e-250
-                    or abs(terms[-1]) <= 1e-15 * absolute
-                ):
+            if left == 0 or (last <= 1e-15 * absolute and left <= (1e-17 if absolute else 1e-60)):
+                if math.isfinite(absolute) and doubt <= 1e-12 + max(1e-6, 1e3 * floor) * absolute:
                     return total
                 break
             start, stop = stop, stop + stop // 2
         raise ConvergenceError(
-            f"E[f(X)] has not settled after {start} terms, with a partial sum of {total:.6g}; "
-            "it may be infinite, or f may not be finite. For powers of X, use moment()",
+            f"E[f(X)] has not settled after {stop} terms, with a partial sum of {total:.6g}; it "
+            f"may be infinite, or rest on masses under {floor:.0e}, which are not resolved. For "
+            "powers of X, use moment()",
             total,
         )
 
@@ -162,6 +162,7 @@ class Tabulated:
 
     def __init__(self, masses: Array, decay_rate: float = 0.0) -> None:
         self._masses, self.decay_rate = np.append(masses, 0.0), decay_rate
+        self.floor = float(np.trim_zeros(masses)[-1]) if decay_rate else 0.0
         self._tails = np.append(self._masses[:0:-1].cumsum()[::-1], 0.0)
 
     def pmf(self, points: Array) -> Array:

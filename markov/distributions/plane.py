@@ -11,9 +11,13 @@ from qtoeplitz.blas import euclidean
 from qtoeplitz.truncation import EPS, check_length, current_tolerance
 from qtoeplitz.values import Array, cached_property, fitted, padded_sum
 
+from ..blocks.interface import size
 from . import balance
 from .marginal import Tabulated
 from .recurrence import Recurrence
+
+_TRACED_LEVELS = 64
+_RARE = 1e-5
 
 
 class Tilt:
@@ -51,11 +55,11 @@ class TiltedLaw:
         chain: balance.Generator,
         tilt: Tilt,
         route: tuple[int, float],
-        phase_ends: bool,
+        ends: tuple[bool, bool],
     ) -> None:
         self.law, self.chain, self.tilt = law, chain, tilt
         self.axis, self.share = route
-        self.phase_ends = phase_ends
+        self.level_ends, self.phase_ends = ends
         self._precision = current_tolerance()
 
     @cached_property
@@ -67,6 +71,11 @@ class TiltedLaw:
     def amplification(self) -> float:
         """The mass of the tilted law, where the law's own is 1."""
         return float(np.abs(self.law.summed(0).head).sum())
+
+    @cached_property
+    def gain(self) -> float:
+        """How much one step up can magnify an error. A level that rises in bursts has a lot."""
+        return sum(map(size, self.law.ratios))
 
     def rows(self, levels: range) -> Iterator[Array]:
         return map(self.tilt.undone, self.law.vectors(levels))
@@ -94,13 +103,35 @@ class TiltedLaw:
         return (self._of_level if axis == self.axis else self._of_phase)(points, tail)
 
     def _of_level(self, points: Array, tail: bool) -> tuple[Array, Array]:
-        law, values, errors = self.law, [], []
+        law, found = self.law, []
         for n, state in law.walk(points.tolist()):
             row = law.head[n] if state is None else state[0]
             mass, error = row @ law.weights, self.noise * euclidean(row.head)
-            values.append(law.mass_above(n, state) if tail else mass)
-            errors.append(error * abs(values[-1]) / mass if mass > error else error)
-        return np.array(values), np.array(errors)
+            value = law.mass_above(n, state) if tail else mass
+            found.append((value, error * abs(value) / mass if mass > error else error))
+        values, errors = np.array(found).T
+        if values.min() > _RARE:
+            return values, errors
+        sizes, inherited = self._inherited_errors
+        own = self.noise * sizes
+        growth = np.divide(inherited, own, out=np.ones(len(own)), where=own > 1e-100 * inherited)
+        errors = errors * np.maximum(growth, 1.0).take(points + tail, mode="clip")
+        if not self.level_ends:  # so a level that reads 0 was cut off
+            errors = np.maximum(errors, np.append(inherited, 0.0).take(points + tail, mode="clip"))
+        return values, errors
+
+    @cached_property
+    def _inherited_errors(self) -> tuple[Array, Array]:
+        """The sizes of the first levels, and the errors that reach them from the levels below.
+
+        In light traffic a high level is reached from a high phase, whose digits a mild tilt loses.
+        """
+        law, levels = self.law, range(self.law.first + _TRACED_LEVELS)
+        sizes = np.array([euclidean(row.head) for row in law.vectors(levels)])
+        reach = np.array([column._size for column in law.descendants_by_level(_TRACED_LEVELS + 1)])
+        made = np.maximum(sizes, self.gain * np.append(0.0, sizes[:-1]))[law.first - 1 :]
+        worst = [(made[: k + 1] * reach[k::-1]).max() for k in range(1, len(made))]
+        return sizes, self.noise * np.append(sizes[: law.first], worst)
 
     @cached_property
     def _phases(self) -> tuple[Tabulated, float, int]:
@@ -132,5 +163,7 @@ class Solver(Protocol):
 
     @property
     def decay_rates(self) -> tuple[float, ...]: ...
+    @property
+    def spread(self) -> float: ...
     def can_be_level(self, axis: int) -> bool: ...
     def solve(self, axis: int, share: float, *, roughness: float = ...) -> TiltedLaw: ...

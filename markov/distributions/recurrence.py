@@ -39,6 +39,8 @@ class Recurrence:
     ``head_weights`` has one for each. ``total`` is (I - the sum of the R[j])^-1.
     """
 
+    floor = 1e-250
+
     def __init__(
         self,
         head: Sequence[Row],
@@ -105,6 +107,14 @@ class Recurrence:
         if state is None:
             return float(self.head_masses[n + 1 :].sum() + later)
         return float(later + contract(self._overshoots, state))
+
+    def descendants_by_level(self, count: int) -> Iterator[Row]:
+        """The mass that a unit in each phase of a level gives rise to 0, 1, 2, ... levels up."""
+        columns = [self.weights]
+        for _ in range(count):
+            yield columns[0]
+            first, *others = (ratio @ column for ratio, column in zip(self.ratios, columns))
+            columns = [sum(others, first), *columns][: len(self.ratios)]
 
     @cached_property
     def _descendants(self) -> Row:

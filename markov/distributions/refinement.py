@@ -35,8 +35,11 @@ class Solves:
     @cached_property
     def error_estimate(self) -> float:
         """From a rougher solve with another tilt, which shares no rounding error with the first."""
-        rough = self._solve(self.first.axis, 0.9 * self.first.share, roughness=4.0)
-        return 2 * self.first.distance(rough) + self.first.noise + self.first.residual()
+        first = self.first
+        rough = self._solve(first.axis, 0.9 * first.share, roughness=4.0)
+        # When time scales differ, a tail falls so steeply that both solves cut it at one place.
+        shared = first.noise * (1 + first.gain + self.solver.spread)
+        return 2 * first.distance(rough) + shared + first.residual()
 
     def checked(self, stiffness: float) -> "Solves":
         """Pay for the error estimate at once if the walk could be ill-conditioned."""
@@ -55,8 +58,11 @@ class AxisMasses:
     """One coordinate's marginal. Each value comes from the first solve that resolves it.
 
     A tilt keeps the digits of the phase's tail the better the steeper it is, and those of the
-    level's tail the better the flatter it is. Inside a deep boundary only a level keeps them.
+    level's tail the better the flatter it is, unless traffic is light. Inside a deep boundary only
+    a level keeps them.
     """
+
+    floor = 1e-30
 
     def __init__(self, solves: Solves, axis: int) -> None:
         self._solves, self._axis = solves, axis
@@ -79,6 +85,7 @@ class AxisMasses:
         own, other = self._axis, 1 - self._axis
         as_level, as_phase = [(own, EVEN_SHARE), (own, FLAT_SHARE)], [(other, STEEP_SHARE)]
         routes = as_level[1:] + as_phase if self._solves.first.axis == own else as_phase + as_level
+        routes.append((own, STEEP_SHARE))
         return [route for route in routes if self._solves.solver.can_be_level(route[0])]
 
     def _resolved(self, points: Array, tail: bool) -> Array:

@@ -21,7 +21,7 @@ from ..chains.quadrant.table import (
 from ..chains.reading import ROW_SUM_TOLERANCE, Time
 from ..errors import ModelError
 
-_PROBES = 1, 2, 3, 4, 5, 7, 10, 31, 100, 1001, 10_000
+_PROBES = *range(1, 33), 50, 64, 100, 1001, 10_000
 
 
 def from_faces(interior: Any, x_axis: Any, y_axis: Any, origin: Any, time: Time) -> MoveTable:

@@ -65,8 +65,8 @@ class QuarterPlaneWalk(Summarized):
         """The walk whose steps out of (x, y) are ``moves(x, y)``.
 
         With ``homogeneous_from`` = (a, b), the steps must depend on min(x, a) and min(y, b) alone.
-        That is checked on a sample of states, out to 10,000 beyond (a, b); ModelError names a state
-        where it fails, or where a step leaves the quadrant.
+        That is checked up to 32 states beyond (a, b), and on a sample out to 10,000; ModelError
+        names a state where it fails, or where a step leaves the quadrant.
         """
         time = checked_time(time) or "continuous"
         return cls._of(time=time, _quadrant=Quadrant(from_function(moves, homogeneous_from, time)))
@@ -78,7 +78,8 @@ class QuarterPlaneWalk(Summarized):
     def classify(self) -> str:
         """One of "positive recurrent", "null recurrent" and "transient", with no iteration.
 
-        Raises ModelError for a walk with no interior drift at all and no reset.
+        Raises ModelError for a walk with no interior drift at all and no reset, and for one that
+        is unstable only in states that the origin never reaches.
         """
         return self._quadrant.verdict.kind
 

@@ -161,3 +161,11 @@ def test_laws_pickle_even_when_their_chain_cannot():
         copy.refine(1e-14)
     whole = pickle.loads(pickle.dumps(gallery.erlang_a().stationary(tol=1e-3)))
     assert whole.refine(1e-13).error_estimate < 1e-13
+
+
+def test_an_expectation_that_reaches_past_the_last_level_is_refused():
+    chain = markov.LevelDependent(lambda n: {0: -1, 1: 1} if n == 0 else {-1: 2, 0: -3, 1: 1})
+    marginal = chain.stationary().marginal()
+    assert marginal.expect(lambda k: 1.5**k) == pytest.approx(2)
+    with pytest.raises(markov.ConvergenceError, match="not resolved"):
+        marginal.expect(lambda k: 1.999**k)

@@ -170,6 +170,51 @@ def test_two_time_scales_are_solved_or_refused():
         walk(1e-13).stationary()
 
 
+@pytest.mark.parametrize("fast", [1e3, 1e6])
+def test_a_fast_station_that_feeds_a_slow_one(fast):
+    walk = QuarterPlaneWalk({(1, 0): 1, (-1, 1): fast, (0, -1): 1.05})
+    exact, pi = np.outer(geometric(1 / fast, 8), geometric(1 / 1.05, 900)), walk.stationary()
+    assert np.abs(pi[:8, :900] - exact).sum() < pi.error_estimate < 1e-7
+
+
+def test_a_level_that_rises_in_bursts_keeps_its_mass():
+    pi = QuarterPlaneWalk({(0, 1): 1, (1, -1): 1e6, (-1, 0): 1.05}).to_qbd().stationary()
+    error = np.abs(pi.marginal().pmf(np.arange(900)) - geometric(1 / 1.05, 900)).sum()
+    assert error < min(1e-8, pi.error_estimate)
+
+
+@pytest.mark.parametrize("arrival", [1e-2, 1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("routing", [(1, 0), (0.3, 0.7)])
+def test_rare_events_in_light_traffic(arrival, routing):
+    network = (arrival, 0), (1, 2), routing
+    pi = gallery.jackson(*network).stationary()
+    for axis, rho in enumerate(loads(*network)):
+        k = np.arange(int(np.log(1e-25) / np.log(rho)))
+        assert_allclose(pi.marginal(axis).sf(k), rho ** (k + 1.0), rtol=1e-6)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_an_expectation_that_rests_on_unresolved_masses_is_refused(axis):
+    marginal, rho = QuarterPlaneWalk(TANDEM).stationary().marginal(axis), (2 / 3, 1 / 2)[axis]
+    assert marginal.expect(lambda k: (0.8 / rho) ** k) == approx((1 - rho) / 0.2, rel=1e-9)
+    for ratio in 0.99, 1.02:
+        with pytest.raises(markov.ConvergenceError, match="not resolved"):
+            marginal.expect(lambda k, ratio=ratio: (ratio / rho) ** k)
+
+
+def test_states_that_the_origin_never_reaches_are_not_blamed_on_the_load():
+    def walk(elsewhere):
+        def moves(x, y):  # the server works at y = 0, and is broken at y = 1
+            working = {(1, 0): 1, (0, 1): 0.1, (-1, 0): 2 * (x > 0)}
+            return [working, {(1, 0): 1, (0, -1): 1}, elsewhere][min(y, 2)]
+
+        return QuarterPlaneWalk.from_function(moves, homogeneous_from=(1, 2))
+
+    with pytest.raises(markov.ModelError, match="stable, with y at most 1"):
+        walk({(1, 0): 1}).classify()
+    assert walk({(0, -1): 1}).stationary().mean()[1] == approx(1 / 11)
+
+
 def test_indexing_moments_and_expectations():
     pi = QuarterPlaneWalk(TANDEM).stationary()
     exact = np.outer(geometric(2 / 3, 20), geometric(0.5, 20))
@@ -240,6 +285,12 @@ def test_unstable_walks_name_the_coordinate(faces, kind, words):
         (
             lambda: QuarterPlaneWalk.from_function(lambda x, y: TANDEM, homogeneous_from=(1, 1)),
             r"moves\(0, 0\)",
+        ),
+        (
+            lambda: QuarterPlaneWalk.from_function(
+                lambda x, y: {(1, 0): 1 + (x == 7)}, homogeneous_from=(1, 1)
+            ),
+            r"not homogeneous.*\(7, 0\)",
         ),
         (
             lambda: QuarterPlaneWalk.from_function(

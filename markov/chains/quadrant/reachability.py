@@ -56,6 +56,19 @@ def recurrent_states(table: MoveTable) -> Array:
     return common.reshape(width, height)
 
 
+def confined(table: MoveTable) -> tuple[int, MoveTable] | None:
+    """An x that no move from below passes, if any, and the walk in which later x only step back."""
+    ceiling = x = 0
+    while x <= ceiling:
+        if ceiling > table.boundary_levels + table.reach:
+            return None
+        cells = table.cells[min(x, table.depth[0])]
+        ceiling = max([ceiling] + [landing(x, dx) for moves in cells for dx, _ in moves])
+        x += 1
+    near = [table.cells[min(x, table.depth[0])] for x in range(ceiling + 1)]
+    return ceiling, MoveTable([*near, [{(-1, 0): table.rate or 1.0}] * len(near[0])])
+
+
 def _descends(table: MoveTable, x_weight: int, y_weight: int) -> bool:
     """Whether every state has a move that lowers x_weight x + y_weight y, and so reaches (0, 0)."""
 

@@ -91,6 +91,12 @@ class MoveTable:
         return max(sum(moves.values()) for _, _, moves in self.faces())
 
     @cached_property
+    def spread(self) -> float:
+        """The longest mean stay in a state other than the origin, over the shortest."""
+        totals = [sum(moves.values()) for x, y, moves in self.faces() if x or y]
+        return self.rate / min(filter(None, totals), default=self.rate)
+
+    @cached_property
     def _changes(self) -> set[Change]:
         return {change for _, _, moves in self.faces() for change, _ in moves}
 

@@ -6,8 +6,9 @@ boundary's generator has a symbol that does not vanish.
 """
 
 import math
+from contextlib import suppress
 
-from qtoeplitz import QT, Vector, tolerance
+from qtoeplitz import QT, ConvergenceError, SizeLimitError, Vector, tolerance
 from qtoeplitz.truncation import current_tolerance
 from qtoeplitz.values import cached_property
 
@@ -22,12 +23,13 @@ from ..boundary import stationary_law
 from ..passage import quickest_passage
 from .blocks import level_blocks
 from .decay import cautious_exponents, exact_exponents
-from .reachability import lowest_recurrent_level, recurrent_states
+from .reachability import confined, lowest_recurrent_level, recurrent_states
 from .stability import Verdict, verdict
 from .strip import Strip
 from .table import MoveTable, landing, to
 
 _WORST_AMPLIFICATION = 100.0
+_WORST_GAIN = 1e4
 _WORTH_SHIFTING = 0.95
 
 
@@ -40,7 +42,21 @@ class Quadrant:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return verdict(*self.strips, self.names)
+        found = verdict(*self.strips, self.names)
+        if found.reason and self.tables[0].moves(0, 0):
+            self._refuse_if_stable_where_reached(found.reason)
+        return found
+
+    def _refuse_if_stable_where_reached(self, reason: str) -> None:
+        for table, name in zip(self.tables, self.names):
+            if near := confined(table):
+                ceiling, mended = near
+                if not verdict(Strip(mended), Strip(mended.swapped)).reason:
+                    raise ModelError(
+                        f"the walk is reducible: from the origin it is stable, with {name} at most "
+                        f"{ceiling}, but in the states beyond, {reason}; give those states only a "
+                        f"step down in {name}, or use QBD with dense blocks"
+                    )
 
     @cached_property
     def _rough_exponents(self) -> list[float]:
@@ -50,6 +66,10 @@ class Quadrant:
     def decay_rates(self) -> tuple[float, ...]:
         exponents = exact_exponents(self.strips, recurrent_states(self.tables[0]))
         return tuple(math.exp(-exponent) for exponent in exponents)
+
+    @property
+    def spread(self) -> float:
+        return self.tables[0].spread
 
     def can_be_level(self, axis: int) -> bool:
         return self.tables[axis].jumps[0] >= -1
@@ -74,15 +94,23 @@ class Quadrant:
     def solves(self, control: Control, axis: int | None = None) -> Solves:
         """The stationary law, with the given axis or the cheaper one as its level."""
         self.verdict.require_stable()
-        axis, share = self.cheapest_level() if axis is None else axis, EVEN_SHARE
-        first = self.solve(axis, share, control)
-        # Mass far out in the phase, though its tail is short, is blown up until it drowns the rest.
-        while first.amplification > _WORST_AMPLIFICATION and share > 1e-3:
-            share *= min(0.5, 2 / math.log(first.amplification))
-            first = self.solve(axis, share, control)
+        first = self._well_tilted(self.cheapest_level() if axis is None else axis, control)
+        if axis is None and first.gain > _WORST_GAIN and self.can_be_level(1 - first.axis):
+            with suppress(SizeLimitError, ConvergenceError):
+                turned = self._well_tilted(1 - first.axis, control)
+                first = min(first, turned, key=lambda law: law.noise * (1 + law.gain))
         table = self.tables[0]
         slowest = min(rate for _, _, moves in table.faces() for rate in moves.values())
         return Solves(self, first).checked(table.rate / slowest)
+
+    def _well_tilted(self, axis: int, control: Control) -> TiltedLaw:
+        share = EVEN_SHARE
+        law = self.solve(axis, share, control)
+        # Mass far out in the phase, though its tail is short, is blown up until it drowns the rest.
+        while law.amplification > _WORST_AMPLIFICATION and share > 1e-3:
+            share *= min(0.5, 2 / math.log(law.amplification))
+            law = self.solve(axis, share, control)
+        return law
 
     def solve(
         self, axis: int, share: float, control: Control | None = None, roughness: float = 1.0
@@ -91,9 +119,7 @@ class Quadrant:
         table, exponent = self.tables[axis], self._rough_exponents[1 - axis]
         steepest = _steepest_exponent(table, exponent < math.inf and share > EVEN_SHARE)
         tilt = Tilt(share * min(exponent, steepest), table.swapped.boundary_levels - 1)
-        weights = (
-            tilt.weights
-        )  # a tail too long for the size limit is refused here, before any work
+        weights = tilt.weights  # a tail past the size limit is refused here, before any work
         lowest = lowest_recurrent_level(table)
         with tolerance(roughness * current_tolerance()):
             chain = _generator(table, max(table.boundary_levels, lowest + 1), tilt)
@@ -111,7 +137,8 @@ class Quadrant:
             _, outcome = quickest_passage(equation, Q, control or Control())
             weights_by_level = [weights] * (len(chain.rows) + 1)
             law = stationary_law(chain, [outcome.value], weights_by_level, lowest, outcome.sojourn)
-        return TiltedLaw(law, chain, tilt, (axis, share), exponent == math.inf)
+        ends = self._rough_exponents[axis] == math.inf, exponent == math.inf
+        return TiltedLaw(law, chain, tilt, (axis, share), ends)
 
 
 def _steepest_exponent(table: MoveTable, for_rare_events: bool) -> float:
