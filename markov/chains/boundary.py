@@ -1,11 +1,15 @@
 """From G to the stationary law, for any finite boundary and blocks of any kind.
 
 The levels that repeat are censored through G. The boundary levels are then censored one at a time,
-from the top, until level 0 is left with a generator of its own.
+from the top, until level 0 is left with a generator of its own. Long jumps down link them all, so
+they are then taken together, as one tall row of dense blocks.
 """
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from ..blocks.dense import LARGEST_GRID
 from ..blocks.interface import (
     Block,
     Row,
@@ -48,8 +52,9 @@ def stationary_law(
         weighted_sum(ratios, [1.0] * longest) - identity(like)
     )
 
+    together = len(ladder) > 1 and sum(map(len, weights[:first])) <= LARGEST_GRID
     rows, entries = [], []
-    for row in chain.rows:
+    for row in [_stacked(chain.rows, weights)] if together else chain.rows:
         kept = {n: block for n, block in row.items() if n < first}
         rising = _into_repeating_levels(row, first, ladder)
         for offset, block in enumerate(rising[: len(ladder)]):
@@ -62,13 +67,29 @@ def stationary_law(
         rows.append(kept)
         entries.append(rising)
 
-    head = _boundary_vectors(rows, weights, lowest)
+    if together:
+        generator = np.hstack([rows[0][n] for n in range(first)])
+        vectors = [null_row(generator, np.concatenate(weights[:first]))]
+        head = np.split(vectors[0], np.cumsum([len(weight) for weight in weights[: first - 1]]))
+    else:
+        head = vectors = _boundary_vectors(rows, weights, lowest)
     inflows = [0.0 * weights[-1]] * max(1, *map(len, entries))
-    for vector, rising in zip(head, entries):
+    for vector, rising in zip(vectors, entries):
         for offset, block in enumerate(rising):
             inflows[offset] = inflows[offset] + vector @ block
     sources = series(inflows[0], [inflow @ N for inflow in inflows])
     return Recurrence(head, weights, sources, ratios, total, weights[-1])
+
+
+def _stacked(rows: Sequence[Mapping[int, Block]], weights: Sequence[Row]) -> dict[int, Block]:
+    ends = np.cumsum([len(weight) for weight in weights[: len(rows)]]).tolist()
+    tall: dict[int, Block] = {}
+    for row, end in zip(rows, ends):
+        for n, block in row.items():
+            if n not in tall:
+                tall[n] = np.zeros((ends[-1], block.shape[1]))
+            tall[n][end - len(block) : end] = block
+    return tall
 
 
 def _into_repeating_levels(

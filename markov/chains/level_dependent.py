@@ -60,10 +60,13 @@ class _Computation:
                 _count(min_levels, "min_levels", 0) or 0,
             )
         except NotInvertibleError as error:
-            direction = "down" if self.name == "bright-taylor" else "up"
+            fault = (
+                "never lead down, which 'bright-taylor' needs; use method='mip'"
+                if self.name == "bright-taylor"
+                else "never lead up while others do; remove the phases that cannot occur"
+            )
             raise ModelError(
-                f"the chain is reducible: by level {self.rows.highest}, some phases never lead "
-                f"{direction} while others do; remove the phases that cannot occur"
+                f"the chain is reducible: by level {self.rows.highest}, some phases {fault}"
             ) from error
         assert progress.last is not None
         level, error_estimate, _ = progress.history[-1]

@@ -45,7 +45,10 @@ def by_matrix_sign(equation: Equation) -> Iterator[Estimate]:
 def _signs(S: Array) -> Iterator[Array]:
     while True:
         yield S
-        S = S * np.exp(-np.linalg.slogdet(S)[1] / len(S))
+        sign, logarithm = np.linalg.slogdet(S)
+        if not sign:
+            raise np.linalg.LinAlgError("a root lies on the unit circle, as in a periodic chain")
+        S = S * np.exp(-logarithm / len(S))
         S = (S + np.linalg.inv(S)) / 2
 
 

@@ -279,3 +279,8 @@ def test_gallery_examples_match_their_paper():
     for method in "cr", "lr", "doubling":
         G = markov.gallery.slow_and_fast_phases().solve(method=method).G
         assert_allclose(G.sum(axis=1), 1, rtol=1e-13)
+
+
+def test_the_matrix_sign_names_a_root_on_the_circle():
+    with pytest.raises(markov.ConvergenceError, match="unit circle"):
+        markov.NonSkipFree({-2: 1, 0: -1}).solve(method="matrix-sign")

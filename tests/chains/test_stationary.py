@@ -246,3 +246,13 @@ def test_results_are_immutable_and_picklable():
     assert not any(x.flags.writeable for x in (solution.G, solution.R, solution.U, chain.down))
     assert "iterations" in solution._repr_html_()
     assert "mean level" in repr(pi)
+
+
+def test_long_jumps_both_ways_against_a_truncated_chain():
+    down, up, count = 60, 31, 1500
+    Q = 2 * np.eye(count, k=-down) + np.eye(count, k=up)
+    Q[:down, 0] += 2
+    Q -= np.diag(Q.sum(axis=1))
+    exact = np.linalg.solve(Q.T + 1, np.ones(count))
+    pi = markov.NonSkipFree({-down: 2, 0: -3, up: 1}).stationary()
+    assert np.abs(pi.marginal().pmf(np.arange(count)) - exact).sum() < 1e-10
