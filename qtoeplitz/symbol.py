@@ -239,7 +239,7 @@ def as_symbol(value: Symbol | Mapping[int, complex] | complex) -> Symbol:
     if isinstance(value, Mapping):
         return Symbol(value)
     if isinstance(value, Number):
-        return Symbol([value])
+        return laurent(finite_array([value], "the symbol", 1), 0)
     raise TypeError(
         f"the symbol is a {type(value).__name__}, which does not say where the diagonal is; "
         "give a mapping such as {-1: 0.3, 0: 0.5}, or Symbol(coefficients, lowest=-1)"

@@ -60,7 +60,13 @@ def _by_halves(rates: Array, exits: Array) -> Array:
     first = fundamental(rates[:half, :half], exits[:half] + forth.sum(axis=1))
     arrival, visits = first @ forth, back @ first
     second = fundamental(rates[half:, half:] + back @ arrival, exits[half:] + visits @ exits[:half])
-    out = np.empty(rates.shape)
+    return joined(first, second, arrival, visits)
+
+
+def joined(first: Array, second: Array, arrival: Array, visits: Array) -> Array:
+    """An inverse, from those of its leading block and of that block's Schur complement."""
+    half = len(first)
+    out = np.empty((half + len(second),) * 2)
     out[half:, half:] = second
     np.matmul(second, visits, out[half:, :half])
     np.add(first, np.matmul(arrival, second, out[:half, half:]) @ visits, out[:half, :half])

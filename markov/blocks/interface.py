@@ -124,7 +124,7 @@ def cell(matrix: Block, like: Block, row: int, column: int) -> Block:
 
 @singledispatch
 def series(like: Block, terms: Sequence[Any]) -> Series:
-    """Blocks, or vectors, packed for the three functions below."""
+    """Blocks, or vectors, packed for the functions below."""
     return tuple(terms)
 
 
@@ -133,6 +133,19 @@ def weighted_sum(terms: Series, weights: Sequence[float]) -> Any:
     if len(terms) == 1:
         return weights[0] * terms[0]
     return fused(terms[0], [weight * term for weight, term in zip(weights, terms)], [])
+
+
+@singledispatch
+def each_times(terms: Series, factor: Block | Row) -> Series:
+    """Each term @ factor."""
+    return tuple(term @ factor for term in terms)
+
+
+@singledispatch
+def plus_rank_ones(terms: Series, columns: Sequence[Row], row: Row) -> Series:
+    """The terms, with the outer product of a column and the row added to each of the first."""
+    changed = [term + rank_one(term, column, row) for term, column in zip(terms, columns)]
+    return (*changed, *terms[len(columns) :])
 
 
 @singledispatch

@@ -13,6 +13,7 @@ from ..blocks.dense import LARGEST_GRID
 from ..blocks.interface import (
     Block,
     Row,
+    each_times,
     factor,
     fused,
     identity,
@@ -47,7 +48,7 @@ def stationary_law(
         exits = [block for k, block in chain.steps.items() if k < 0]
         exits += [rise @ g for j, rise in enumerate(rises[: len(ladder)], 1) for g in ladder[j:]]
         N = sojourn(fused(like, steps[:1], list(zip(rises, ladder))), exits)
-    ratios = series(like, [rise @ N for rise in rises])
+    ratios = each_times(series(like, rises), N)
     total = (sojourn if chain.restarts else factor)(
         weighted_sum(ratios, [1.0] * longest) - identity(like)
     )
@@ -77,7 +78,7 @@ def stationary_law(
     for vector, rising in zip(vectors, entries):
         for offset, block in enumerate(rising):
             inflows[offset] = inflows[offset] + vector @ block
-    sources = series(inflows[0], [inflow @ N for inflow in inflows])
+    sources = each_times(series(inflows[0], inflows), N)
     return Recurrence(head, weights, sources, ratios, total, weights[-1])
 
 

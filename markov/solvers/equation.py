@@ -43,6 +43,7 @@ def folded(blocks: Sequence[Block], ladder: Sequence[Block]) -> list[Block]:
     It is the rate of coming to level n, directly or from above, before any level under it.
     """
     out = list(blocks)
+    add = fused.dispatch(type(ladder[0]))
     for n in reversed(range(len(out) - 1)):
-        out[n] = fused(out[n], [out[n]], list(zip(out[n + 1 : n + 1 + len(ladder)], ladder)))
+        out[n] = add(out[n], [out[n]], list(zip(out[n + 1 : n + 1 + len(ladder)], ladder)))
     return out

@@ -2,7 +2,16 @@
 
 from itertools import accumulate
 
-from ..blocks.interface import Block, Row, ones, rank_one, series
+from ..blocks.interface import (
+    Block,
+    Row,
+    Series,
+    each_times,
+    ones,
+    plus_rank_ones,
+    rank_one,
+    series,
+)
 from .equation import Equation
 
 
@@ -11,10 +20,9 @@ def shifted_to_zero(equation: Equation, e: Row, u: Row) -> tuple[Equation, Block
 
     A step up then acts as a jump into u, so u must have mass on some phase that can lead down.
     """
-    down, *rest, last = equation.blocks
-    flows = [-(down @ e), *_tail_sums([A @ e for A in [*rest[1:], last]])]
-    blocks = [A + rank_one(down, flow, u) for A, flow in zip([down, *rest], flows)]
-    return Equation(series(down, [*blocks, last]), False, equation.rate), rank_one(down, e, u)
+    down, blocks = equation.down, equation.blocks
+    flows = [-(down @ e), *_tail_sums(each_times(blocks[2:], e))]
+    return Equation(plus_rank_ones(blocks, flows, u), False, equation.rate), rank_one(down, e, u)
 
 
 def shifted_to_infinity(equation: Equation, stationary: Row) -> Equation:
@@ -25,5 +33,5 @@ def shifted_to_infinity(equation: Equation, stationary: Row) -> Equation:
     return Equation(series(down, [down, *blocks]), False, equation.rate)
 
 
-def _tail_sums(terms: list[Row]) -> list[Row]:
+def _tail_sums(terms: Series) -> list[Row]:
     return list(accumulate(reversed(terms)))[::-1]

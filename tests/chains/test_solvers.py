@@ -284,3 +284,10 @@ def test_gallery_examples_match_their_paper():
 def test_the_matrix_sign_names_a_root_on_the_circle():
     with pytest.raises(markov.ConvergenceError, match="unit circle"):
         markov.NonSkipFree({-2: 1, 0: -1}).solve(method="matrix-sign")
+
+
+def test_large_quickly_mixing_blocks_agree_with_the_subtraction_free_route():
+    blocks = np.random.default_rng(3).random((3, 150, 150))
+    blocks *= np.array([0.4, 0.25, 0.35])[:, None, None] / blocks.sum(axis=2, keepdims=True)
+    chain = markov.QBD(*blocks)
+    assert np.abs(chain.solve().G / chain.solve(method="lr").G - 1).max() < 1e-12
