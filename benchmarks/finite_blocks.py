@@ -9,7 +9,7 @@ import numpy as np
 import markov
 from qtoeplitz.values import Array
 
-from .measure import Timing, cells, ratio, table, timed
+from .measure import cells, in_turn, ratio, table
 
 ABSENT = "line-solver was skipped: `pip install line-solver==3.0.8` brings it."
 _CORRECT = 1e-8
@@ -54,18 +54,12 @@ def g_error(blocks: list[Array], G: Any) -> float:
     return max(np.abs(value - G).sum(axis=1).max(), np.abs(G.sum(axis=1) - 1).max())
 
 
-def _fastest(
-    routes: dict[str, Callable[[], Any]], error: Callable[[Any], float]
-) -> tuple[str, Timing | None]:
-    timings = {name: timed(route) for name, route in routes.items()}
-    correct = {name: t for name, t in timings.items() if error(t.result) < _CORRECT}
-    return min(correct.items(), key=lambda item: item[1].seconds, default=("-", None))
-
-
 def _row(
-    ours: Timing, routes: dict[str, Callable[[], Any]], error: Callable[[Any], float]
+    work: Callable[[], Any], routes: dict[str, Callable[[], Any]], error: Callable[[Any], float]
 ) -> list[str]:
-    name, theirs = _fastest(routes, error)
+    ours, *peers = in_turn([work, *routes.values()], repeats=8)
+    correct = [(name, t) for name, t in zip(routes, peers) if error(t.result) < _CORRECT]
+    name, theirs = min(correct, key=lambda item: item[1].seconds, default=("-", None))
     peer = cells(theirs, theirs and error(theirs.result))
     return [
         *cells(ours, error(ours.result)),
@@ -97,7 +91,7 @@ def qbd() -> str:
     for mixing in "quick", "slow":
         for m in 10, 100, 500:
             blocks = qbd_blocks(m, mixing)
-            ours = timed(partial(qbd_g, blocks))
+            ours = partial(qbd_g, blocks)
             rows.append([mixing, m, *_row(ours, _qbd_routes(blocks), partial(g_error, blocks))])
     return table(["mixing", "m", *_HEADER], rows, "" if _peers() else ABSENT)
 
@@ -134,6 +128,6 @@ def mg1() -> str:
     rows = []
     for m, degree in (10, 200), (50, 50):
         blocks = mg1_blocks(m, degree)
-        ours = timed(partial(mg1_law, blocks))
+        ours = partial(mg1_law, blocks)
         rows.append([m, degree, *_row(ours, _mg1_routes(blocks), partial(_mg1_error, blocks))])
     return table(["m", "degree", *_HEADER], rows, "" if _peers() else ABSENT)

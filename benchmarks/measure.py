@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-_ENOUGH_SECONDS = 1.5
+_ENOUGH_SECONDS = 2.0
+_TURNS = 40
 
 
 class Timing(NamedTuple):
@@ -21,15 +22,23 @@ class Timing(NamedTuple):
 
 def timed(work: Callable[[], Any], threads: int = 1, repeats: int = 3) -> Timing:
     """The best of several runs: in CPU time on one thread, and in wall time on more."""
+    return in_turn([work], threads, repeats)[0]
+
+
+def in_turn(works: Sequence[Callable[[], Any]], threads: int = 1, repeats: int = 3) -> list[Timing]:
+    """As `timed`, with the works taking turns, so that a slow spell of the machine hits all."""
     clock = time.process_time if threads == 1 else time.perf_counter
+    times: list[list[float]] = [[] for _ in works]
     with threadpool_limits(threads):
-        megabytes, result = _peak(work)
-        times: list[float] = []
-        while len(times) < repeats or (sum(times) < _ENOUGH_SECONDS and len(times) < 200):
-            start = clock()
-            work()
-            times.append(clock() - start)
-    return Timing(min(times), megabytes, result)
+        peaks = [_peak(work) for work in works]
+        for turn in range(1, _TURNS + 1):
+            for work, taken in zip(works, times):
+                share = turn / _TURNS
+                while len(taken) < share * repeats or sum(taken) < share * _ENOUGH_SECONDS:
+                    start = clock()
+                    work()
+                    taken.append(clock() - start)
+    return [Timing(min(taken), *peak) for taken, peak in zip(times, peaks)]
 
 
 def _peak(work: Callable[[], Any]) -> tuple[float, Any]:

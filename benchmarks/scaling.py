@@ -1,7 +1,9 @@
 """How our own time moves with the size, with a second core, and in a new process."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from functools import partial
 
 import numpy as np
@@ -56,7 +58,9 @@ def second_core() -> str:
 
 def startup() -> str:
     command = [sys.executable, "-c", _FIRST_CALL]
-    runs = [subprocess.check_output(command, text=True).split() for _ in range(5)]
+    with tempfile.TemporaryDirectory() as folder:  # for the bytecode that an install would have
+        env = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        runs = [subprocess.check_output(command, text=True, env=env).split() for _ in range(6)]
     imported, called = min(np.array(runs, float).tolist(), key=sum)
     row = [duration(imported), duration(called), duration(imported + called)]
     return table([f"`import {markov.__name__}`", "first `stationary()`", "together"], [row])

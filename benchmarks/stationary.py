@@ -1,6 +1,5 @@
 """The stationary law and its means, beside truncation."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from markov import gallery
 from qtoeplitz.values import Array
 
-from .measure import Timing, cells, geometric_mean, ratio, table, timed
+from .measure import cells, geometric_mean, in_turn, ratio, table
 from .truncation import Network, box, dense_reduction, loads, sparse_lu
 
 LOADS = 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.97, 0.99, 0.999
@@ -24,26 +23,20 @@ def means(network: Network) -> Array:
     return gallery.jackson(*network).stationary().mean()
 
 
-def _measured(solver: Callable[[Network], Array], network: Network) -> tuple[Timing, list[str]]:
-    timing, exact = (
-        timed(partial(solver, network), repeats=2),
-        loads(network) / (1 - loads(network)),
-    )
-    return timing, cells(timing, np.abs(timing.result / exact - 1).max())
-
-
 def _compared(network: Network) -> tuple[list[float | None], list[str]]:
-    n, m = box(network)
-    ours, row = _measured(means, network)
-    seconds: list[float | None] = [ours.seconds]
-    for solver, feasible in (
-        (sparse_lu, n * m <= _MOST_STATES),
-        (dense_reduction, m <= _MOST_PHASES),
-    ):
-        peer, columns = _measured(solver, network) if feasible else (None, cells(None, None))
-        seconds.append(peer and peer.seconds)
-        row += [*columns, ratio(peer and peer.seconds / ours.seconds)]
-    return seconds, [f"{n} x {m}", *row]
+    (n, m), exact = box(network), loads(network) / (1 - loads(network))
+    fits = {means: True, sparse_lu: n * m <= _MOST_STATES, dense_reduction: m <= _MOST_PHASES}
+    solvers = [solver for solver in fits if fits[solver]]
+    timings = dict(zip(solvers, in_turn([partial(s, network) for s in solvers], repeats=2)))
+    seconds: list[float | None] = []
+    row = [f"{n} x {m}"]
+    for solver in fits:
+        timing = timings.get(solver)
+        seconds.append(timing and timing.seconds)
+        row += cells(timing, timing and np.abs(timing.result / exact - 1).max())
+        if solver is not means:
+            row.append(ratio(timing and timing.seconds / timings[means].seconds))
+    return seconds, row
 
 
 _HEADER = ["box", "ours", "error", "MB"] + [
@@ -63,8 +56,9 @@ def networks() -> str:
 def against_load(picture: Path) -> str:
     results = {load: _compared(symmetric(load)) for load in LOADS}
     _draw({load: seconds for load, (seconds, _) in results.items()}, picture)
-    heavy, heavier = (results[load][0][0] or np.nan for load in (0.99, 0.999))
-    note = f"Load 0.999 takes {ratio(heavier / heavy)} times as long as load 0.99."
+    heavy, heavier = in_turn([partial(means, symmetric(load)) for load in (0.99, 0.999)], repeats=5)
+    factor = ratio(heavier.seconds / heavy.seconds)
+    note = f"Timed in turn with load 0.99, load 0.999 takes {factor} times as long."
     return table(["load", *_HEADER], [[load, *row] for load, (_, row) in results.items()], note)
 
 

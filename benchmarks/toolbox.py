@@ -19,11 +19,15 @@ ABSENT = "cqt-toolbox was skipped: it needs `octave-cli`, and `--toolbox` with i
 _SCRIPT = """
 warning('off', 'all'); addpath(getenv('TOOLBOX')); load('in.mat');
 {setup}
-before = getrusage().maxrss; times = [];
+peak = @() 0;
+if exist('/proc/self/status')  % getrusage would report the peak of the Python that started us
+  peak = @() sscanf(strsplit(fileread('/proc/self/status'), 'VmHWM:'){{2}}, '%f', 1) / 1e3;
+end
+before = peak(); times = [];
 while (numel(times) < 3 && sum(times) < 15) || (numel(times) < 200 && sum(times) < 1.5)
   start = cputime; {work}; times(end + 1) = cputime - start;
 end
-out.seconds = min(times); out.megabytes = (getrusage().maxrss - before) / 1e3;
+out.seconds = min(times); out.megabytes = peak() - before;
 results = {{{results}}};
 for k = 1:numel(results)
   [out.(sprintf('below%d', k)), out.(sprintf('above%d', k))] = symbol(results{{k}});
