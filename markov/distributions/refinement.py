@@ -107,7 +107,7 @@ class AxisMasses:
         if len(lost):
             warnings.warn(
                 f"the probabilities of {self._solves.solver.names[self._axis]} from "
-                f"{points[lost[0]]} on have fewer than six digits: their error is about "
+                f"{points[lost[0]]} on may have fewer than six digits: their error may be "
                 f"{errors[lost[0]]:.0e}",
                 RuntimeWarning,
                 stacklevel=5,

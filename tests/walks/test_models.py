@@ -140,6 +140,15 @@ def test_states_that_are_never_visited_do_not_set_the_decay_rate():
     assert [walk.stationary().marginal(axis).decay_rate for axis in (0, 1)] == approx([0.5, 0])
 
 
+def test_states_that_are_never_visited_do_not_drown_a_rare_event():
+    walk = QuarterPlaneWalk(
+        {(0, -1): 0.7, (0, 1): 0.2, (1, -1): 0.2, (1, 0): 0.5},
+        x_axis={(-1, 0): 2.5, (1, 0): 0.5},
+        origin={(1, 0): 0.5},
+    )
+    assert walk.stationary().marginal(0).sf(30) == approx(0.2**31, rel=1e-9, abs=0)
+
+
 @pytest.mark.parametrize("axis", [0, 1])
 def test_rare_events_when_the_queues_move_together(axis):
     marginal, rho = gallery.fork_join(1, (1.25, 3)).stationary().marginal(axis), (0.8, 1 / 3)[axis]

@@ -94,6 +94,19 @@ class Quadrant:
     def solves(self, control: Control, axis: int | None = None) -> Solves:
         """The stationary law, with the given axis or the cheaper one as its level."""
         self.verdict.require_stable()
+        return self._pruned()._solves(control, axis)
+
+    def _pruned(self) -> "Quadrant":
+        """The same law, with no moves of note where it has no mass: their rounding would rule."""
+        table = self.tables[0]
+        for _ in self.tables:
+            table = (near[1] if (near := confined(table)) else table).swapped
+        if table is self.tables[0]:
+            return self
+        lowest_recurrent_level(self.tables[0])  # pruning would hide a second closed class
+        return Quadrant(table, self.names)
+
+    def _solves(self, control: Control, axis: int | None) -> Solves:
         first = self._well_tilted(self.cheapest_level() if axis is None else axis, control)
         if axis is None and first.gain > _WORST_GAIN and self.can_be_level(1 - first.axis):
             with suppress(SizeLimitError, ConvergenceError):
