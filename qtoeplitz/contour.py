@@ -76,7 +76,7 @@ def _values(f: Function, points: Array) -> Array:
         try:
             return np.broadcast_to(np.asarray(f(points.copy()), complex), points.shape)
         except TypeError:
-            return np.array([f(z) for z in points], complex)
+            return np.array([f(z) for z in points.tolist()], complex)
 
 
 def _nodes_needed(f: Function, contour: Function, points: Array, growth: float) -> int:

@@ -1,6 +1,7 @@
 """Linear and quadratic matrix equations."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,18 @@ import scipy.linalg
 
 from .building import shape_name
 from .curve import spectrum_sample, symbol_curve
-from .errors import ConvergenceError, NotInvertibleError
+from .errors import ConvergenceError, NotInvertibleError, SizeLimitError
 from .finite import ALWAYS_DENSE, LARGEST_DENSE
 from .linalg import inv
 from .matrix import QT, require_square, sum_of_products
 from .reduction import Algebra, cyclic_reduction
-from .sections import from_dense
-from .truncation import current_tolerance, relaxed
+from .sections import from_dense, patches_of
+from .truncation import EPS, current_tolerance, relaxed
 from .values import Array
 
 _DOUBLINGS = 40
 _SPARE_STEPS = 8
+_WELL_CONDITIONED = 1e3
 _WIDEST_STUCK_BAND = 20_000
 
 
@@ -33,16 +35,32 @@ def solve_stein(A: QT, B: QT, C: QT) -> QT:
     radius = float(np.abs(symbol_curve(A)).max() * np.abs(symbol_curve(B)).max())
     X = _doubled(A, B, C) if radius < 1 - 1e-9 else None
     if X is not None:
-        return X
-    eye_a, eye_b = A**0, B**0
-    # X (I - w B) - (A - w I) X B = C for every w, and any w that is regular for both serves.
-    for w in (0.0, 1.0, -1.0, 2 * A._size + 1, 0.5 / (B._size + 1), -0.37):
-        try:
-            P, Q = inv(A - w * eye_a), inv(eye_b - w * B)
-        except NotInvertibleError:
-            continue
-        return solve_sylvester(P, -(B @ Q), P @ C @ Q)
-    raise _inseparable("1 / A and B")
+        with suppress(ConvergenceError):  # powers that swell before they die cost digits
+            return _checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
+    P, Q = _resolvents(A, B)
+    X = solve_sylvester(P, -(B @ Q), P @ C @ Q)
+    return _checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
+
+
+def _resolvents(A: QT, B: QT) -> tuple[QT, QT]:
+    """(A - w I)^-1 and (I - w B)^-1, for a w that leaves both well conditioned.
+
+    Stein's equation is X (I - w B) - (A - w I) X B = C, whatever w is.
+    """
+    radii = np.geomspace(2 * A._size + 1, 0.5 / (B._size + 1), 7).tolist()
+    best, least = None, math.inf
+    for w in (0.0, 1.0, -1.0, *radii, *(-radius for radius in radii)):
+        left, right = A - w * A**0, B**0 - w * B
+        with suppress(NotInvertibleError, SizeLimitError, OverflowError):
+            P, Q = inv(left), inv(right)
+            condition = left._size * P._size * right._size * Q._size
+            if condition < least:
+                best, least = (P, Q), condition
+        if least < _WELL_CONDITIONED:
+            break
+    if best is None:
+        raise _inseparable("1 / A and B")
+    return best
 
 
 def solve_sylvester(A: QT, B: QT, C: QT) -> QT:
@@ -58,8 +76,9 @@ def solve_sylvester(A: QT, B: QT, C: QT) -> QT:
         real = A.dtype.kind != "c" and B.dtype.kind != "c"
         p, r, ratio = _separating_map(spectrum_sample(A), -spectrum_sample(B), real)
         if ratio < 1 - 1e-9:
-            P, Q = inv(A - r * eye_a), inv(B + p * eye_b)
-            X = _doubled(eye_a + (r - p) * P, eye_b + (r - p) * Q, (p - r) * (P @ C @ Q))
+            with suppress(NotInvertibleError):  # the sample missed a part of a spectrum
+                P, Q = inv(A - r * eye_a), inv(B + p * eye_b)
+                X = _doubled(eye_a + (r - p) * P, eye_b + (r - p) * Q, (p - r) * (P @ C @ Q))
     if X is None and max(C.shape) <= LARGEST_DENSE:
         kind = np.result_type(A.dtype, B.dtype, C.dtype)
         X = from_dense(scipy.linalg.solve_sylvester(*(np.asarray(M, kind) for M in (A, B, C))))
@@ -93,15 +112,33 @@ def solve_quadratic(A: QT, B: QT, C: QT) -> QT:
             f"the symbols' smaller root reaches the modulus {small:.6g}, and the larger one falls "
             f"to {large:.6g}, so no circle parts them, and no QT solution has the least spectrum"
         )
-    limit = _DOUBLINGS if A.shape[0] <= LARGEST_DENSE else max(steps, _SPARE_STEPS)
     try:
         for count, step in enumerate(cyclic_reduction(C / scale, B, A * scale, _algebra()), 1):
-            if step.error <= current_tolerance() or count >= limit:
+            # Past the steps that the symbols need, only isolated roots are left to part.
+            spreading = count >= steps and _reach(step.hat) > LARGEST_DENSE
+            if step.error <= current_tolerance() or count >= _DOUBLINGS or spreading:
                 break
         X = -(inv(step.hat) @ C)
     except (NotInvertibleError, OverflowError) as error:
         raise ConvergenceError(f"cyclic reduction broke down: {error}") from error
+    return _polished(A, B, C, X)
+
+
+def _polished(A: QT, B: QT, C: QT, X: QT) -> QT:
+    """Roots of nearly equal modulus cost the reduction digits, which Newton's method wins back."""
+    for _ in range(4):
+        U = A @ X + B
+        misfit = sum_of_products([C], [(U, X)])
+        if not 1e3 * current_tolerance() * U._size * X._size < misfit._size < 1e-2 * C._size:
+            break
+        with suppress(ConvergenceError, NotInvertibleError):
+            N = -inv(U)
+            X = X + solve_stein(N @ A, X, N @ misfit)
     return _checked(X, [C], [(A @ X + B, X)], C._size, "the quadratic equation")
+
+
+def _reach(A: QT) -> int:
+    return max([0, *(max(patch.term.shape) for patch in patches_of(A)[0])])
 
 
 def _algebra() -> Algebra:
@@ -171,8 +208,9 @@ def _separating_map(inside: Array, outside: Array, real: bool) -> tuple[Any, Any
 
 
 def _checked(X: QT, addends: list[QT], products: list[tuple[QT, QT]], size: float, name: str) -> QT:
-    residual = sum_of_products(addends, products)._size
     terms = max(a._size * b._size for a, b in products)
+    # The residual is truncated like any result, so beside a huge X it would read 0.
+    residual = max(sum_of_products(addends, products)._size, EPS * terms)
     if residual > 1e4 * current_tolerance() * (terms + size) or residual > 1e-3 * size:
         raise ConvergenceError(
             f"{name} is left with a residual of {residual:.1e}, beside terms of size {size:.1e}: "

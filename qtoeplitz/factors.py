@@ -17,6 +17,10 @@ from .values import Array, Frozen, cached_property
 _VANISHING = 16 * EPS
 
 
+class VanishingSymbolError(NotInvertibleError):
+    """The one cause that leaves a large finite matrix with a moderate condition number."""
+
+
 class WienerHopf(Frozen):
     """The factors of a(z) = u(z) l(z), so that T(a) = T(u) T(l) and T(a)^-1 = T(1/l) T(1/u).
 
@@ -126,7 +130,7 @@ def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[Wiene
 def _refuse_zero(a: Symbol, modulus: float, angle: float) -> None:
     if modulus <= _VANISHING * a.norm:
         point = np.round(np.exp(1j * angle), 6) + 0
-        raise NotInvertibleError(
+        raise VanishingSymbolError(
             f"the symbol vanishes on the unit circle, at z = {point:.6g}, so the matrix has no "
             "bounded inverse; add a multiple of the identity, or take a finite shape"
         )

@@ -47,7 +47,7 @@ def combine_finite(
 
 def _uncancelled(a: FiniteParts, size: float) -> FiniteParts:
     """Parts that span the matrix can cancel, and would then overstate it and drown its digits."""
-    (n, m), terms = a.shape, [patch.term for patch in a.patches]
+    (n, m), terms = _occupied(a), [patch.term for patch in a.patches]
     filled = sum(min(t.shape) if isinstance(t, Dense) else t.rank for t in terms) > min(n, m) / 2
     spanning = -a.symbol.lowest >= n or a.symbol.highest >= m
     if (
@@ -55,7 +55,8 @@ def _uncancelled(a: FiniteParts, size: float) -> FiniteParts:
         or max(n, m) > current_size_limit()
     ):
         return a
-    seen = euclidean(a.times(np.random.default_rng(0).standard_normal((4, m)))) / 2
+    block = FiniteParts((n, m), a.symbol, a.patches, a.limits)
+    seen = euclidean(block.times(np.random.default_rng(0).standard_normal((4, m)))) / 2
     if seen < a.size / 4 and n * m <= LARGEST_DENSE**2:
         whole = Patch(0, 0, Dense(a.entries(range(n), range(m))))
         return FiniteParts(a.shape, a.symbol._scaled(0.0), compressed([whole], a.shape, size))
@@ -65,6 +66,13 @@ def _uncancelled(a: FiniteParts, size: float) -> FiniteParts:
             f"corrections cancel; it must be dense, and that stops at {LARGEST_DENSE} rows"
         )
     return a
+
+
+def _occupied(a: FiniteParts) -> tuple[int, int]:
+    """The shape without the last rows or columns, which are 0 if it is far from square."""
+    (n, m), patches = a.shape, a.patches + a.limits
+    rows = n if a.limits else max([m - a.symbol.lowest] + [p.rows.stop for p in patches])
+    return min(n, rows), min(m, max([n + a.symbol.highest] + [p.columns.stop for p in patches]))
 
 
 def _without_lost_diagonals(a: FiniteParts, shape: tuple[int, int]) -> FiniteParts:

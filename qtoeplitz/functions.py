@@ -3,15 +3,17 @@
 import cmath
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
 
 from .curve import symbol_curve
-from .errors import BranchCutError, NotInvertibleError
+from .errors import BranchCutError, ConvergenceError, NotInvertibleError
+from .factors import wiener_hopf
 from .finite import ALWAYS_DENSE, LARGEST_DENSE
 from .linalg import factorize, inv
-from .matrix import QT, require_square
+from .matrix import QT, require_square, sum_of_products
 from .polynomials import power_sum
 from .sections import from_dense
 from .truncation import EPS, current_tolerance, relaxed
@@ -19,12 +21,18 @@ from .values import Array
 
 _TAYLOR_RADIUS = 2.0
 _NEWTON_STEPS = 45
+_RESCALINGS = 1.0, 1.7, 0.45, 2.9
+_LARGEST_EXPONENT = 1e12
+_WORST_SWELLING = 1e7
+"""How much larger than A its root's square may seem, by norms; that factor is lost in digits."""
 
 
 def expm(A: QT) -> QT:
     """exp(A), by Taylor's series with scaling and squaring. ``expm(t * Q)`` is a transient law.
 
-    Raises ValueError if A is not square, and OverflowError if the result is too large for floats.
+    The relative error is about the tolerance times the norm of A. Raises ValueError if A is not
+    square, OverflowError if the result is too large for floats, and ConvergenceError if that norm
+    passes 1e12 and the result is not 0.
     """
     require_square(A, "expm")
     centre = A.symbol[0]
@@ -38,6 +46,12 @@ def expm(A: QT) -> QT:
     X = factor * power_sum(coefficients[:-1], B, converging=True)
     for _ in range(squarings):
         X = X @ X
+    if 2.0**squarings > _LARGEST_EXPONENT and X._size:
+        raise ConvergenceError(
+            f"expm has fewer than three digits left at a norm of {A._size:.1e}; scale A down, or "
+            "for a long time ask for the stationary law",
+            X,
+        )
     return X
 
 
@@ -62,23 +76,32 @@ def _off_the_cut(
 ) -> QT:
     require_square(A, name)
     crossing = _crossing(symbol_curve(A))
-    if A.shape[0] <= (ALWAYS_DENSE if crossing is None else LARGEST_DENSE):
-        array = np.asarray(A)
-        values = np.linalg.eigvals(array)
-        slack = 100 * EPS * np.abs(values).max()
-        on_cut = values[(values.real <= slack) & (np.abs(values.imag) <= slack)]
-        if len(on_cut):
-            raise _refusal(name, f"the eigenvalue {on_cut[0].real:.6g} lies on")
-        result = dense(array)
-        return from_dense(result if A.dtype.kind == "c" else result.real)
+    if crossing is None and A.shape[0] > ALWAYS_DENSE:
+        with suppress(NotInvertibleError):
+            # Once the ends meet, the structure only costs.
+            if A.shape[0] > LARGEST_DENSE or wiener_hopf(A.symbol).inverse.band <= A.shape[0]:
+                return structured(A)
+    if A.shape[0] <= LARGEST_DENSE:
+        return _by_schur_form(A, name, dense)
     if crossing is not None:
         raise _refusal(name, f"the symbol's curve, at {crossing:.6g}, meets")
-    try:
-        return structured(A)
-    except NotInvertibleError as error:
-        raise _refusal(
-            name, "an eigenvalue, or the symbol's curve, lies on or very near"
-        ) from error
+    raise _refusal(name, "an eigenvalue, or the symbol's curve, lies on or very near")
+
+
+def _by_schur_form(A: QT, name: str, function: Callable[[Array], Array]) -> QT:
+    T, Z = scipy.linalg.schur(np.asarray(A), "complex")
+    values = T.diagonal()
+    slack = 100 * EPS * np.abs(values).max()
+    on_cut = values[(values.real <= slack) & (np.abs(values.imag) <= slack)]
+    if len(on_cut):
+        raise _refusal(name, f"the eigenvalue {on_cut[0].real:.6g} lies on")
+    # Far from normal, the eigenvalues can keep clear of a cut that rounding would carry them over.
+    with np.errstate(all="ignore"):
+        root = np.abs(scipy.linalg.sqrtm(T)).max()
+    if not root <= math.sqrt(_WORST_SWELLING * np.abs(T).max()):
+        raise _refusal(name, "a matrix within rounding error of this one has an eigenvalue near")
+    result = Z @ function(T) @ Z.conj().T
+    return from_dense(result if A.dtype.kind == "c" else result.real)
 
 
 def _refusal(name: str, fault: str) -> BranchCutError:
@@ -102,13 +125,30 @@ def _crossing(curve: Array) -> float | None:
 
 def _typical_modulus(A: QT) -> float:
     moduli = np.abs(symbol_curve(A))
-    return math.sqrt(moduli.min()) * math.sqrt(moduli.max())
+    return math.sqrt(moduli.min()) * math.sqrt(moduli.max()) or A._size
 
 
 def _square_root(A: QT) -> QT:
-    """Newton's iteration in its incremental form, which inverts nothing worse than the root."""
+    """Beside the cut, an iterate can pass near 0 and lose its digits; another scale avoids that."""
     factorize(A)  # an eigenvalue 0 would only slow the iteration, and halve its digits
-    eye, scale = A**0, _typical_modulus(A)
+    tried = []
+    for factor in _RESCALINGS:
+        X = _newton_root(A, factor * _typical_modulus(A))
+        if X._size**2 > _WORST_SWELLING * A._size:
+            continue
+        misfit = sum_of_products([-A], [(X, X)])._size / (current_tolerance() * X._size**2)
+        if misfit <= 1e3:
+            return X
+        tried.append((misfit, X))
+    misfit, X = min(tried, key=lambda attempt: attempt[0], default=(math.inf, A))
+    if misfit > 1e5:
+        raise NotInvertibleError("the square root does not square to the matrix")
+    return X
+
+
+def _newton_root(A: QT, scale: float) -> QT:
+    """Newton's iteration in its incremental form, which inverts nothing worse than the root."""
+    eye = A**0
     X, step = (eye + A / scale) / 2, (eye - A / scale) / 2
     for _ in range(_NEWTON_STEPS):
         with relaxed(step._size / X._size):

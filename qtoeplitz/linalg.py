@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .errors import NotInvertibleError, SizeLimitError
-from .factors import wiener_hopf
+from .factors import VanishingSymbolError, wiener_hopf
 from .finite import ALWAYS_DENSE, LARGEST_DENSE
 from .finite_inverse import invert_finite
 from .inverse import Inverse
@@ -53,6 +53,8 @@ class Factorization(Frozen):
             return self._inverse @ B
         n = self.matrix.shape[0]
         if isinstance(B, QT):
+            if n <= LARGEST_DENSE < B.shape[1]:
+                return self.solve(self.matrix**0) @ B
             if n * B.shape[1] > LARGEST_DENSE**2 and B.shape[0] == n:
                 raise SizeLimitError(
                     f"this {n} x {n} matrix is invertible, but its symbol hardly or not, so its "
@@ -104,10 +106,15 @@ def _finite_inverse(A: QT) -> QT | None:
         ):
             factors = wiener_hopf(A.symbol)
         inverse = QT._of(_parts=invert_finite(A._parts, factors))
-    except (NotInvertibleError, SizeLimitError):
-        if n > 4 * current_size_limit():
-            raise
-        return None
+    except (NotInvertibleError, SizeLimitError) as error:
+        if n <= 4 * current_size_limit():
+            return None
+        if isinstance(error, VanishingSymbolError):
+            raise SizeLimitError(
+                f"the symbol vanishes on the unit circle, so this {n} x {n} matrix needs pivoted "
+                f"LU, which stops at {4 * current_size_limit()} rows; raise qtoeplitz.size_limit"
+            ) from error
+        raise
     return _refined(A, inverse) if factors.inverse.band > n // 2 else inverse
 
 

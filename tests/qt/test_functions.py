@@ -160,3 +160,48 @@ def test_quadratic_equation_finds_a_planted_solution(seed, shape, complex_, scal
 def test_quadratic_equation_whose_roots_meet():
     with pytest.raises(qt.ConvergenceError, match="no circle parts"):
         qt.solve_quadratic(qt.eye(), qt.QT({-1: 0.1, 1: 0.1}), qt.eye())
+
+
+@pytest.mark.parametrize("n", [20, 100])
+def test_stein_when_a_coefficient_is_all_but_singular(n):
+    A = qt.QT({0: 0.1, 1: 1}, shape=(n, n))
+    exact = np.linalg.inv(np.eye(n) - np.asarray(A) @ np.asarray(A))
+    assert np.abs(np.asarray(qt.solve_stein(A, A, qt.eye(n))) - exact).max() < 1e-9 * exact.max()
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-6])
+def test_roots_and_logarithms_beside_the_cut(gap):
+    A, z = qt.QT(1, [[-2, gap], [-gap, -2]]), complex(-1, gap)
+    for ours, value in (qt.sqrtm, np.sqrt(z)), (qt.logm, np.log(z)):
+        assert_allclose(ours(A)[0, :2], [value.real, value.imag], rtol=0, atol=1e-14 / gap)
+
+
+def test_an_exponential_with_no_digits_left_is_refused():
+    Q = qt.QT({-1: 1, 0: -3.5, 1: 2}, [[1]], limit=[0.5])
+    with pytest.raises(qt.ConvergenceError, match="digits"):
+        qt.expm(1e15 * Q)
+
+
+@pytest.mark.parametrize("B", [qt.diag([1e-4], then=3), 1e-5 * qt.eye()])
+def test_quadratic_with_roots_of_nearly_one_modulus(B):
+    b = B[0, 0]
+    X = qt.solve_quadratic(qt.eye(), B, -qt.eye())
+    assert X[0, 0] == pytest.approx((np.sqrt(b * b + 4) - b) / 2, rel=1e-12)
+
+
+def test_a_few_rows_beside_a_billion_columns():
+    def tridiagonal(n):
+        return qt.QT({-1: -1, 0: 2.5, 1: -1}, shape=(n, n))
+
+    A, C = tridiagonal(5), qt.QT(1, shape=(5, 10**9))
+    exact = scipy.linalg.solve_sylvester(A[:, :], tridiagonal(80)[:, :], np.eye(5, 80))
+    assert_allclose(qt.solve_sylvester(A, tridiagonal(10**9), C)[:, :80], exact, atol=1e-13)
+    assert_allclose(qt.solve(A, C)[:, :5], np.linalg.inv(A[:, :]), atol=1e-14)
+
+
+def test_results_that_rounding_would_swamp_are_refused():
+    far_from_normal = qt.QT({0: 1, 1: 3}, shape=(60, 60))
+    with pytest.raises(qt.BranchCutError, match="within rounding"):
+        qt.sqrtm(far_from_normal)
+    with pytest.raises(qt.ConvergenceError, match="residual"):
+        qt.solve_sylvester(far_from_normal, 0.1 * qt.eye(60), qt.eye(60))
