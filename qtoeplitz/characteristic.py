@@ -54,6 +54,10 @@ class Characteristic:
         lost, solved = self._solved(split, self.right.shape[1])
         return np.vstack([np.eye(len(solved)) + self.right @ solved.T, lost.T]), split.winding
 
+    def scale(self, s: complex) -> float:
+        """The unit of distance near s. A large correction may dwarf both the curve and s."""
+        return max(abs(s), self.symbol.norm, 1e-9)
+
     def eigenvector(self, s: complex, y: Array) -> Vector:
         rough = self._split(s, 1)
         assert rough is not None

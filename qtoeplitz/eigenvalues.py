@@ -1,5 +1,6 @@
 """Isolated eigenvalues, by a secant method on the characteristic matrix."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .vector import Vector
 
 _STEPS = 60
 _SAME = 1e-7
+_NOISE = 1e-11
 
 
 def eigvals(A: QT) -> Array:
@@ -24,7 +26,8 @@ def eigvals(A: QT) -> Array:
     The rest of the spectrum is the symbol's curve and the regions that it winds round. The search
     starts from the eigenvalues of a leading block and from points beside the curve, and every value
     is refined on the infinite matrix, so none is spurious. One very near the curve can be missed;
-    `eig_near` refines a guess. A finite matrix gives all its eigenvalues.
+    `eig_near` refines a guess. Values that rounding cannot tell apart, as those of a Jordan block,
+    are given as their mean. A finite matrix gives all its eigenvalues.
 
     Raises SizeLimitError if a finite matrix, or the support of a correction, passes 4096 rows.
     """
@@ -45,10 +48,14 @@ def eigvals(A: QT) -> Array:
     for start in _starts(unit, size):
         value = None if real and start.imag < 0 else _refined(characteristic, start, found)
         if value is not None:
-            value = complex(value.real) if real and abs(value.imag) < _SAME / 2 else value
+            if real and abs(value.imag) < _SAME / 2 * characteristic.scale(value):
+                value = complex(value.real)
             found += [value, value.conjugate()] if real and value.imag else [value]
-    repeated = [value for s in found for value in _cluster(characteristic, s, found)]
-    return _tidied(np.array(repeated, complex) * A._size, A)
+    values = np.array(_counted(characteristic, found), complex)
+    if real:  # the mean of a cluster is real only up to rounding
+        lone = [abs(values - value.conjugate()).min() >= abs(value.imag) for value in values]
+        values.imag[lone] = 0.0
+    return _tidied(values * A._size, A)
 
 
 def eig_near(A: QT, guess: complex) -> tuple[Any, Vector]:
@@ -84,7 +91,9 @@ def _starts(A: QT, support: int) -> Array:
     # A slowly decaying eigenvector needs a root of a(z) = s just inside the circle.
     count = 4 * min(A.symbol.band, 16)
     rim = np.exp(2j * np.pi / count * np.arange(count)) * (1 - 0.02 / A.symbol.band)
-    return np.concatenate((block, A.symbol(rim)))
+    # A constant vector is nearly an eigenvector if the limit row is small, and then hard to find.
+    constant = [A.symbol(1.0) + A.limit.sum()] if len(A.limit) else []
+    return np.concatenate((block, A.symbol(rim), constant))
 
 
 def _refined(characteristic: Characteristic, s: complex, known: list[complex]) -> complex | None:
@@ -94,11 +103,12 @@ def _refined(characteristic: Characteristic, s: complex, known: list[complex]) -
         return None
     M, winding = here
     residual, y = _least(M)
-    step, slope, setbacks = 1e-8 * (1 + 0.5j), None, 0
+    step, slope, setbacks = 1e-8 * (1 + 0.5j) * characteristic.scale(s), None, 0
     for _ in range(_STEPS):
-        if any(abs(s - other) < _SAME for other in known):
+        scale = characteristic.scale(s)
+        if any(abs(s - other) < _SAME * scale for other in known):
             return None
-        if residual <= 4 * EPS or (slope is not None and abs(step) <= 4 * EPS * max(abs(s), 0.1)):
+        if residual <= 4 * EPS or (slope is not None and abs(step) <= 4 * EPS * scale):
             break
         there = characteristic(s + step)
         trial = None if there is None or there[1] != winding else _least(there[0])
@@ -107,12 +117,12 @@ def _refined(characteristic: Characteristic, s: complex, known: list[complex]) -
             if setbacks > (8 if winding == 0 else 3):
                 break
             continue
-        if slope is None or abs(step) > 1e-11:
+        if slope is None or abs(step) > 1e-11 * scale:
             slope = (there[0] - M) / step
         s, M, (residual, y), gain = s + step, there[0], trial, trial[0] / residual
-        setbacks += 0.9 < gain < 1 and abs(step) > 1e-7
-        bordered = np.block([[M, (slope @ y)[:, None]], [y.conj(), 0]])
-        step = -np.linalg.lstsq(bordered, np.append(M @ y, 0), rcond=1e-14)[0][-1]
+        setbacks += 0.9 < gain < 1 and abs(step) > 1e-7 * scale
+        bordered = np.block([[M, scale * (slope @ y)[:, None]], [y.conj(), 0]])
+        step = -scale * np.linalg.lstsq(bordered, np.append(M @ y, 0), rcond=1e-14)[0][-1]
         if abs(s + step) > 4 * max(1, len(y)):
             step *= 0.5 / abs(step)
     tolerance = 1e-13 * (1 + np.abs(M).max() + (0 if slope is None else np.abs(slope).max()))
@@ -124,37 +134,82 @@ def _least(M: Array) -> tuple[float, Array]:
     return float(values[-1]), vectors[-1].conj()
 
 
-def _cluster(characteristic: Characteristic, s: complex, found: list[complex]) -> list[complex]:
-    """All the eigenvalues at or very near s, which the turns of det M round it count."""
+def _counted(characteristic: Characteristic, found: list[complex]) -> list[complex]:
+    """The eigenvalues at or very near those found, each as often as det M turns round it."""
+    values: list[complex] = []
+    rings: list[tuple[complex, float]] = []
+    for s in found:
+        if all(abs(s - centre) > radius for centre, radius in rings):
+            gaps = [abs(s - other) / 3 for other in found if other != s]
+            radius, inside = _cluster(
+                characteristic, s, min([1e-4 * characteristic.scale(s), *gaps])
+            )
+            values = [value for value in values if abs(value - s) > radius] + inside
+            rings.append((s, radius))
+    return values
+
+
+def _cluster(
+    characteristic: Characteristic, s: complex, radius: float
+) -> tuple[float, list[complex]]:
+    """A circle round s that is clear of the curve and of rounding, and the eigenvalues inside.
+
+    Rounding scatters a defective eigenvalue widely, but leaves its count and its mean.
+    """
     here = characteristic(s)
     assert here is not None
-    radius = min([1e-4] + [abs(s - other) / 3 for other in found if other != s])
-    count = 8 * len(characteristic.right)
-    while radius > 1e-13:
-        ring = [
-            characteristic(z)
-            for z in s + radius * np.exp(2j * np.pi * np.linspace(0, 1, min(count, 64) + 1))
-        ]
-        matrices = [point[0] for point in ring if point is not None and point[1] == 0]
-        if len(matrices) == len(ring):
-            angles = np.diff(np.unwrap(np.angle(np.linalg.slogdet(np.array(matrices))[0])))
-            if np.abs(angles).max() < 2:
-                turns = round(angles.sum() / (2 * np.pi))
-                slope = (matrices[0] - matrices[len(matrices) // 2]) / (2 * radius)
-                return _resolved(characteristic, s, here[0], slope, turns) if turns > 1 else [s]
+    while (
+        ring := _ring(characteristic, s, radius)
+    ) is None and radius > 1e-13 * characteristic.scale(s):
         radius /= 100
-    return [s] * max(1, int((np.linalg.svd(here[0], compute_uv=False) < 1e-9).sum()))
+    widened = False
+    while (
+        ring is not None and min(_least(M)[0] / (1 + np.abs(M).max()) for M in ring[::4]) < _NOISE
+    ):
+        radius, widened = 1.5 * radius, True
+        ring = _ring(characteristic, s, radius)
+    if ring is None:
+        return radius, [s] * max(1, int((np.linalg.svd(here[0], compute_uv=False) < 1e-9).sum()))
+    signs, logarithms = np.linalg.slogdet(ring)
+    angles = np.unwrap(np.angle(np.append(signs, signs[0])))
+    turns = round((angles[-1] - angles[0]) / (2 * np.pi))
+    if turns <= 1:
+        return radius, [s] * turns
+    if not widened:
+        slope = (ring[0] - ring[len(ring) // 2]) / (2 * radius)
+        return radius, _resolved(characteristic, s, here[0], slope, turns)
+    periodic = logarithms + 1j * (
+        angles[:-1] - turns * 2 * np.pi * np.arange(len(ring)) / len(ring)
+    )
+    return radius, [complex(s - radius * np.fft.ifft(periodic)[1] / turns)] * turns
+
+
+def _ring(characteristic: Characteristic, s: complex, radius: float) -> Array | None:
+    """M round a circle, at enough points to follow det M; None unless it is square at them all."""
+
+    def at(angles: Array) -> Array | None:
+        points = [characteristic(z) for z in s + radius * np.exp(1j * angles)]
+        square = [point[0] for point in points if point is not None and point[1] == 0]
+        return np.array(square) if len(square) == len(points) else None
+
+    rank = len(characteristic.right)
+    if (pair := at(np.array([0, 1 / rank]))) is None:
+        return None
+    first, second = np.linalg.slogdet(pair)[0]
+    count = 16 + 8 * math.ceil(rank * abs(np.angle(second * first.conjugate())))
+    return at(2 * np.pi / count * np.arange(count))
 
 
 def _resolved(
     characteristic: Characteristic, s: complex, M: Array, slope: Array, count: int
 ) -> list[complex]:
     """The eigenvalues of M's linearization, which tell apart what the search takes for one."""
+    scale = characteristic.scale(s)
     offsets = sorted(scipy.linalg.eigvals(M, -slope), key=abs)[:count]
     values = [
-        s + offset if abs(offset) < _SAME else _refined(characteristic, s + offset, []) or s
+        s + offset if abs(offset) < _SAME * scale else _refined(characteristic, s + offset, []) or s
         for offset in offsets
-        if abs(offset) < 1e-3
+        if abs(offset) < 1e-3 * scale
     ]
     values = [complex(v.real) if abs(v.imag) < 1e-13 and not s.imag else v for v in values]
     return values + [s] * (count - len(values))

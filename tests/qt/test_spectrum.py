@@ -75,3 +75,18 @@ def test_finite_matrices():
     assert_allclose(qt.eigvals(qt.QT({-1: 1, 1: 1}, shape=(9, 9))), exact, atol=1e-14)
     with pytest.raises(qt.SizeLimitError):
         qt.eigvals(qt.eye(10**6))
+
+
+@pytest.mark.parametrize("k", [3, 8])
+def test_a_defective_eigenvalue_keeps_its_multiplicity(k):
+    for A in qt.QT({-1: 0.5}, 2 * np.eye(k)), qt.QT(0, 2 * np.eye(k) + np.eye(k, k=1)):
+        assert_allclose(qt.eigvals(A), [2] * k, rtol=1e-8)
+
+
+def test_a_large_eigenvalue_does_not_merge_the_others():
+    assert_allclose(qt.eigvals(qt.diag([1e6, 1, 1.01, 1.1])), [1, 1.01, 1.1, 1e6], rtol=1e-9)
+
+
+def test_a_generator_with_rare_restarts_has_the_eigenvalue_zero():
+    Q = qt.QT({-1: 1, 0: -3.001, 1: 2}, [[1]], limit=[0.001])
+    assert_allclose(qt.eigvals(Q), [0], atol=1e-13)
