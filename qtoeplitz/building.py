@@ -52,7 +52,9 @@ def checked_shape(shape: Any) -> tuple[int, int]:
             return n, m
     except (TypeError, ValueError):
         pass
-    raise ValueError(f"shape is {shape!r}; give two positive integers, or None for semi-infinite")
+    raise ValueError(
+        f"shape is {shape!r}; give two positive integers under 2**62, or None for semi-infinite"
+    )
 
 
 def _corner(correction: Any, name: str) -> Corner:

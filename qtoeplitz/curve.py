@@ -1,5 +1,7 @@
 """Where the spectrum lies: the symbol's curve, its winding numbers, and sample points."""
 
+from numbers import Integral
+
 import numpy as np
 
 from . import circle, fft
@@ -7,6 +9,7 @@ from .factors import factors_and_winding
 from .matrix import QT
 from .sections import patches_of
 from .symbol import Symbol, as_symbol, scalar
+from .truncation import check_length
 from .values import Array
 
 _LARGEST_HINT = 400
@@ -20,6 +23,9 @@ def symbol_curve(A: QT | Symbol, points: int | None = None) -> Array:
     """
     a = A.symbol if isinstance(A, QT) else as_symbol(A)
     if points is not None:
+        if not (isinstance(points, Integral) and points > 0):
+            raise ValueError(f"points is {points!r}; give a positive integer, or None")
+        check_length(points, "this many points")
         return a(circle.grid(points).conj())
     length = fft.fast_length(max(512, 8 * a.band))
     return np.roll(circle.samples(a.coefficients.astype(complex), a.lowest, length)[::-1], 1)

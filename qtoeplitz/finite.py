@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from .lowrank import Corner, Dense, factored
-from .parts import NO_TRANSPOSE
 from .patches import Patch, picked
 from .symbol import Symbol
+from .truncation import check_length
 from .values import Array, Frozen, cached_property
 
 ALWAYS_DENSE = 64
@@ -63,8 +63,9 @@ class FiniteParts(Frozen):
     def transposed(self) -> FiniteParts:
         patches = self.patches
         if self.limits:
-            if self.shape[0] > 2**16:
-                raise ValueError(NO_TRANSPOSE)
+            check_length(
+                self.shape[0], "the transpose of a limit row, as the norms 1 and 2 take it,"
+            )
             patches += tuple(repeated(row, self.shape[0]) for row in self.limits)
         return FiniteParts(self.shape[::-1], self.symbol._transposed(), tuple(p.T for p in patches))
 

@@ -47,4 +47,6 @@ def _position(index: Any, axis: str) -> int:
             f"the index {position} counts from the end, and the {axis} are infinitely many; "
             "count from 0"
         )
+    if position > 2**62:
+        raise IndexError(f"the index {position} is too large; {axis} are numbered up to 2**62")
     return position

@@ -14,10 +14,6 @@ from .symbol import Symbol
 from .values import Array, Frozen, cached_property, freeze, padded_sum
 
 NO_LIMIT = freeze(np.zeros(0))
-NO_TRANSPOSE = (
-    "a matrix with a limit row has no QT transpose, which would have a limit column; "
-    "multiply from the other side, as in x @ A"
-)
 
 
 class Parts(Frozen):
@@ -53,7 +49,10 @@ class Parts(Frozen):
 
     def transposed(self) -> Parts:
         if len(self.limit):
-            raise ValueError(NO_TRANSPOSE)
+            raise ValueError(
+                "a matrix with a limit row has no QT transpose, which would have a limit column; "
+                "multiply from the other side, as in x @ A"
+            )
         return Parts(self.symbol._transposed(), self.corner.T)
 
     def entries(self, rows: range, columns: range) -> Array:

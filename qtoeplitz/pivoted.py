@@ -30,7 +30,9 @@ class PivotedLU:
             matrix = to_sparse(A)
             try:
                 self._solve, singular = splu(matrix.tocsc()).solve, False
-            except RuntimeError:
+            except RuntimeError as error:
+                if "singular" not in str(error):
+                    raise
                 singular = True
         doubt = np.inf if singular else self._sensitivity(abs(matrix))
         if not doubt < 1e-2:

@@ -60,7 +60,7 @@ class Symbol(Frozen):
         off the grid. It is real if f(conj z) = conj f(z). Raises ValueError where f is not
         finite, and SizeLimitError if it is too rough for its series to end within the limit.
         """
-        length = 64
+        length, last_band = 64, 0
         while True:
             check_length(length // 2, "the series of this function (is it smooth on the circle?)")
             values = _sampled(f, circle.grid(length))
@@ -72,8 +72,11 @@ class Symbol(Frozen):
                     coefficients = coefficients.real.copy()
                 symbol = laurent(coefficients, lowest)
                 misfit = np.abs(symbol(_OFF_GRID) - _sampled(f, _OFF_GRID)).max()
-                if misfit <= length * threshold(size, _FUNCTION_NOISE * size):
+                # A rough function's aliased tail is flat too, but its band grows with the grid.
+                settled = symbol.band <= max(length / 8, 1.25 * last_band)
+                if settled and misfit <= length * threshold(size, _FUNCTION_NOISE * size):
                     return symbol
+                last_band = symbol.band
             length *= 2
 
     @property

@@ -29,6 +29,11 @@ def vector_times(value: Any, parts: Parts | FiniteParts) -> Any:
     if isinstance(parts, FiniteParts):
         return _finite_product(parts, value, left=True)
     x = as_vector(value)
+    if x.limit and len(parts.limit):
+        raise ValueError(
+            f"x @ A is infinite: x tends to {x.limit:.6g}, and A's limit row sums all of x; "
+            "give an x that decays"
+        )
     if x.limit:
         return times_vector(parts.transposed(), x)
     head = parts.left_times(x.head[None])[0]

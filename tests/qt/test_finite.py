@@ -114,3 +114,12 @@ def test_ul(shape):
     U, L, E = qt.ul(A)
     assert (U.symbol.lowest, L.symbol.highest, E.symbol.norm) == (0, 0, 0)
     assert_allclose((U @ L + E)[:50, :50], A[:50, :50], atol=1e-14)
+
+
+def test_a_regular_matrix_past_the_size_limit_is_not_called_singular():
+    with pytest.raises(qt.SizeLimitError, match="pivoted LU"):
+        qt.cond(qt.QT({0: 1, 1: -1}, shape=(10**7, 10**7)))
+
+
+def test_the_one_norm_sums_a_long_limit_row_down_its_column():
+    assert qt.norm(qt.QT(1, limit=[1], shape=(10**5, 10**5)), 1) == 10**5 + 1

@@ -40,7 +40,7 @@ def test_from_function_is_not_fooled_by_aliasing_or_noise():
 def test_from_function_refuses_poles_and_kinks():
     with pytest.raises(ValueError, match="finite on the whole unit circle"):
         qt.Symbol.from_function(lambda z: 1 / (1 - z))
-    with qt.size_limit(10_000), pytest.raises(qt.SizeLimitError, match="smooth"):
+    with qt.size_limit(2**20), pytest.raises(qt.SizeLimitError, match="smooth"):
         qt.Symbol.from_function(lambda z: abs(z.imag))
 
 
