@@ -7,7 +7,7 @@ import numpy as np
 
 from qtoeplitz import ConvergenceError, NotInvertibleError
 from qtoeplitz.display import Summarized
-from qtoeplitz.truncation import DEFAULT_TOLERANCE
+from qtoeplitz.truncation import DEFAULT_TOLERANCE, EPS
 from qtoeplitz.values import Array, cached_property
 
 from ..blocks import gth
@@ -18,12 +18,12 @@ from ..errors import KINDS, ModelError, NotPositiveRecurrentError
 from ..solvers import tree
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Estimate, Outcome, Step, converge, known
 from ..solvers.successive import from_differences
-from ..solvers.tree_solution import NO_MARGIN, TreeSolution, lack, load
+from ..solvers.tree import NO_MARGIN, lack, load
+from ..solvers.tree_solution import TreeSolution
 from .passage import LINEAR_STEPS, QUADRATIC_STEPS
 from .reading import Time, as_block, check_shape, checked_time, read_row
 
 _METHODS = "auto", "newton", "fixed-point", "cr"
-_NEARLY_STOCHASTIC = 1e-5
 
 
 class TreeQBD(Summarized):
@@ -110,7 +110,7 @@ class TreeQBD(Summarized):
         """Changes of S are measured with each row in units of its own rate of leaving the node."""
         equation = self._equation
         steps = {
-            "newton": self._newton,
+            "newton": lambda: tree.newton(equation),
             "fixed-point": lambda: tree.fixed_point(equation),
             "cr": lambda: tree.reduction_by_child(equation),
         }[method]()
@@ -125,28 +125,14 @@ class TreeQBD(Summarized):
         for estimate in from_differences(scaled()):
             yield estimate._replace(iterate=known(last[0]))
 
-    def _newton(self) -> Iterator[Array]:
-        """From below; then, if G turns out to be stochastic, among stochastic matrices."""
-        equation, tried = self._equation, False
-        for S in tree.newton(equation, equation.local):
-            yield S
-            if not tried and lack(equation, S) < _NEARLY_STOCHASTIC:
-                tried = True
-                steps = tree.newton(
-                    equation, S - np.diag((S + equation.downs[0]).sum(axis=1)), True
-                )
-                ahead = [next(steps) for _ in range(4)]
-                if load(equation, ahead[-1]) <= 1 + NO_MARGIN:
-                    yield from ahead[1:]
-                    yield from steps
-
     def _verified(self, outcome: Outcome, method: str, tol: float | None) -> Outcome:
         equation, S = self._equation, outcome.value
         limit = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0))
-        step = tree.correction(
-            equation, S, lack(equation, S) <= limit and load(equation, S) <= 1 + NO_MARGIN
-        )
+        stochastic = lack(equation, S) <= limit and load(equation, S) <= 1 + NO_MARGIN
+        step = tree.correction(equation, S, stochastic)
         error = norm(sojourn(S) @ step)
+        if lack(equation, S) > limit:  # no shift helps then, and rounding is magnified
+            error = max(error, EPS / 4 / max(1 - tree.passage_radius(equation, S), EPS))
         if not error <= limit:
             raise ConvergenceError(
                 f"{method} ended at an S that puts G off by about {error:.1e}: the chain is too "
@@ -154,19 +140,26 @@ class TreeQBD(Summarized):
                 S,
                 outcome.history,
             )
-        return outcome._replace(error=max(error, outcome.error))
+        # A step too small to count in norm still gives the slowest rates their digits.
+        polished = S + step if stochastic and method == "newton" else S
+        return outcome._replace(value=polished, error=max(error, outcome.error))
 
     @cached_property
     def _solution(self) -> TreeSolution:
         try:
             return self.solve()
         except ConvergenceError:
-            return self.solve(tol=1e-7)  # barely transient, which is still plain to see
+            rough = self.solve(tol=1e-7)
+            if rough._is_stochastic:  # barely transient, if at all: a better load must confirm it
+                S = tree.stochastic_solution(self._equation, rough.S)
+                if S is None or load(self._equation, S) <= 1 + NO_MARGIN or rough._kind != KINDS[1]:
+                    raise
+            return rough
 
     @property
     def load(self) -> float:
-        """The spectral radius of the sum of the R[i]: under 1 exactly when the chain is stable."""
-        return self._solution._load
+        """The spectral radius of the sum of the R[i]: under 1 if the chain is stable, and else 1."""
+        return self._solution._load if self.classify() == KINDS[-1] else 1.0
 
     def classify(self) -> str:
         """One of "positive recurrent", "null recurrent" and "transient". A tree needs S to tell."""
@@ -187,10 +180,11 @@ class TreeQBD(Summarized):
             else self._solution
         )
         if solution._kind != KINDS[-1]:
-            reached = solution.G[0].sum(axis=1).min()
+            missed = lack(self._equation, solution.S) if solution._kind == KINDS[1] else 0.0
             raise NotPositiveRecurrentError(
-                f"the chain is {solution._kind}: the parent is reached with probability "
-                f"{reached:.6g}, and in no finite mean time; lower the rates up or raise those down"
+                f"the chain is {solution._kind}: the parent is missed with probability "
+                f"{missed:.3g}, and reached in no finite mean time; lower the rates up or raise "
+                "those down"
             )
         ups, R = self._equation.ups, solution.R.sum(axis=0)
         censored = self._root + (ups @ solution.G).sum(axis=0)

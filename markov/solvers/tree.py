@@ -5,18 +5,24 @@ Bini, Latouche and Meini).
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from qtoeplitz import NotInvertibleError
 from qtoeplitz.truncation import DEFAULT_TOLERANCE
 from qtoeplitz.values import Array
 
 from ..blocks.interface import norm, sojourn
+from ..blocks.perron import perron_root
 from .cyclic_reduction import cyclic_reduction
 from .equation import Equation
 
-_INNER_STEPS = 64
+NO_MARGIN = 1e-13
+"""A load this near to 1 is taken for 1."""
+_NEARLY_STOCHASTIC = 1e-5
+_INNER_STEPS, _STOCHASTIC_STEPS = 64, 15
 
 
 class TreeEquation(NamedTuple):
@@ -51,10 +57,62 @@ def reduction_by_child(equation: TreeEquation) -> Iterator[Array]:
                     break
 
 
-def newton(equation: TreeEquation, S: Array, stochastic: bool = False) -> Iterator[Array]:
+def newton(equation: TreeEquation) -> Iterator[Array]:
+    """From below; then, if G turns out to be stochastic, among stochastic matrices.
+
+    From below, a stiff chain's iterates can rest for good well short of stochastic. A stochastic
+    solution whose load is at most 1 is the minimal one, however it was found.
+    """
+    tried, before = False, 2.0
+    for S in _steps(equation, equation.local, False):
+        yield S
+        missing = lack(equation, S)
+        rests, before = 0.9 * before < missing, missing
+        if not tried and (
+            missing < _NEARLY_STOCHASTIC or (rests and passage_radius(equation, S) > 0.99)
+        ):
+            tried = missing < _NEARLY_STOCHASTIC
+            found = stochastic_solution(equation, S)
+            if found is not None and load(equation, found) <= 1 + NO_MARGIN:
+                yield from _steps(equation, found, True)
+
+
+def _steps(equation: TreeEquation, S: Array, stochastic: bool) -> Iterator[Array]:
     while True:
         yield S
         S = S + correction(equation, S, stochastic)
+
+
+def stochastic_solution(equation: TreeEquation, S: Array) -> Array | None:
+    """One near S, if any. What never returns starts out in the phases where long descents end."""
+    descent = (sojourn(S) @ equation.downs).mean(axis=0).clip(0)
+    for _ in range(10):
+        descent = descent @ descent
+        descent /= descent.sum()
+    deficits = -(S + equation.downs[0]).sum(axis=1)
+    S = S + deficits[:, None] * descent.sum(axis=0)
+    with suppress(NotInvertibleError):
+        for _ in range(_STOCHASTIC_STEPS):
+            step = correction(equation, S, True)
+            S, change = S + step, norm(sojourn(S, [equation.downs[0]]) @ step)
+            if change < 1e-9:
+                return S
+            if not change < 10:
+                break
+    return None
+
+
+def lack(equation: TreeEquation, S: Array) -> float:
+    """How far the G[i] are from stochastic."""
+    return float(np.abs(1 - sojourn(S) @ equation.downs[0].sum(axis=1)).max())
+
+
+def load(equation: TreeEquation, S: Array) -> float:
+    return perron_root(equation.ups.sum(axis=0) @ sojourn(S, [equation.downs[0]]))
+
+
+def passage_radius(equation: TreeEquation, S: Array) -> float:
+    return perron_root((sojourn(S) @ equation.downs).mean(axis=0).clip(0))
 
 
 def correction(equation: TreeEquation, S: Array, stochastic: bool) -> Array:
@@ -67,6 +125,9 @@ def correction(equation: TreeEquation, S: Array, stochastic: bool) -> Array:
     G = N @ equation.downs
     misfit = equation.returns(G) - S
     if stochastic:
+        # The diagonal's rounding would be spread over the row, and swamp its slow rates.
+        np.fill_diagonal(misfit, 0.0)
+        np.fill_diagonal(misfit, -misfit.sum(axis=1))
         G = G - 1 / len(S)
     return _solve_stein_sum(equation.ups @ N, G, misfit)
 

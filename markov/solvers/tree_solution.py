@@ -8,10 +8,7 @@ from ..blocks.interface import norm, sojourn
 from ..blocks.perron import perron_root
 from ..errors import KINDS
 from .solution import Solution
-from .tree import TreeEquation
-
-NO_MARGIN = 1e-13
-"""A load this near to 1 is taken for 1."""
+from .tree import NO_MARGIN, TreeEquation, lack
 
 
 class TreeSolution(Solution):
@@ -57,12 +54,3 @@ class TreeSolution(Solution):
     @cached_property
     def residual(self) -> float:
         return norm(self._equation.returns(self.G) - self.S) / norm(self._equation.local)
-
-
-def lack(equation: TreeEquation, S: Array) -> float:
-    """How far the G[i] are from stochastic."""
-    return float(np.abs(1 - sojourn(S) @ equation.downs[0].sum(axis=1)).max())
-
-
-def load(equation: TreeEquation, S: Array) -> float:
-    return perron_root(equation.ups.sum(axis=0) @ sojourn(S, [equation.downs[0]]))

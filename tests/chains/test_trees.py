@@ -115,3 +115,20 @@ def test_bad_trees():
         chain.stationary()[0, 2]
     with pytest.raises(markov.ConvergenceError):
         chain.solve(method="fixed-point", max_iter=3)
+
+
+@pytest.mark.parametrize("switching", [2.0**-20, 2.0**-30, 2.0**-40])
+@pytest.mark.parametrize("second", [0.875, 1.375])
+def test_phases_that_switch_slowly_keep_their_law(switching, second):
+    up, down = np.diag([0.25, second]), np.eye(2)
+    local = switching * np.array([[-1, 1], [1, -1]]) - up - down
+    pi = markov.TreeQBD(local, up=[up / 4, 3 * up / 4], down=[down, down]).stationary()
+    assert np.abs(pi.marginal(1).pmf([0, 1]) - 0.5).sum() < pi.error_estimate
+    assert second > 1 or pi.error_estimate < 1e-12
+
+
+@pytest.mark.parametrize("excess", [1e-4, 1e-8, 1e-11])
+def test_a_barely_transient_tree_is_called_so(excess):
+    up = (1 + excess) / 2
+    chain = markov.TreeQBD([[-1 - 2 * up]], up=[[[up]], [[up]]], down=[[[1]], [[1]]])
+    assert (chain.classify(), chain.load) == ("transient", 1)
