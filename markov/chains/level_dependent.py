@@ -58,12 +58,14 @@ class _Computation:
                 self.name,
                 control,
                 _count(min_levels, "min_levels", 0) or 0,
+                self.rows.last_level or 0,
             )
         except NotInvertibleError as error:
             fault = (
                 "never lead down, which 'bright-taylor' needs; use method='mip'"
                 if self.name == "bright-taylor"
-                else "never lead up while others do; remove the phases that cannot occur"
+                else "never lead up while others do; remove the phases that cannot occur, or "
+                "try method='bright-taylor'"
             )
             raise ModelError(
                 f"the chain is reducible: by level {self.rows.highest}, some phases {fault}"

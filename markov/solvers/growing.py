@@ -8,12 +8,13 @@ import numpy as np
 
 from qtoeplitz import ConvergenceError
 from qtoeplitz.truncation import EPS, check_entries
-from qtoeplitz.values import padded_sum
+from qtoeplitz.values import Array, padded_sum
 
 from .control import Control, Reporter, Step
 from .level_by_level import Approximation, Method, Rows
 
 MAX_LEVELS = 50_000
+_LONGEST_FINITE = 500_000
 _GROWTH = 1.4
 _LOOK_AHEAD_LEVELS = 1000
 _LOOK_AHEAD_ENTRIES = 2**21
@@ -33,11 +34,17 @@ class Progress(NamedTuple):
     """The mass of the top levels is not yet falling."""
 
 
-def grown(progress: Progress, row: Rows, name: str, control: Control, min_levels: int) -> Progress:
-    """Go on until approximations that are well apart agree, and a look ahead changes nothing."""
-    tol, limit = control.tol or 1e-13, control.max_iter or max(MAX_LEVELS, min_levels)
+def grown(
+    progress: Progress, row: Rows, name: str, control: Control, min_levels: int, end: int
+) -> Progress:
+    """Go on until approximations that are well apart agree, and a look ahead changes nothing.
+
+    ``end`` is the last level if the user has named one, and else 0.
+    """
+    tol = control.tol or 1e-13
+    limit = control.max_iter or max(MAX_LEVELS, min_levels, min(end, _LONGEST_FINITE))
     with closing(Reporter(name, control)) as report:
-        while not _is_done(progress, tol, min_levels, limit):
+        while not _is_done(progress, tol, min_levels, limit, end if end <= MAX_LEVELS else 0):
             dear = progress.work > _FRUITLESS_WORK and progress.method.level > 200
             fruitless = dear and progress.distance > 0.1
             if progress.method.level >= limit or (fruitless and not control.max_iter):
@@ -82,7 +89,7 @@ def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
     )
 
 
-def _is_done(progress: Progress, tol: float, min_levels: int, limit: int) -> bool:
+def _is_done(progress: Progress, tol: float, min_levels: int, limit: int, end: int) -> bool:
     if progress.last is None or progress.last.exact:
         return progress.last is not None
     level = progress.method.level
@@ -99,7 +106,15 @@ def _is_done(progress: Progress, tol: float, min_levels: int, limit: int) -> boo
         agreed = step.iteration
     vanished = progress.last.log_masses[-max(level // 10, 2) :].max() < _VANISHED
     dear = progress.method.entries > _LOOK_AHEAD_ENTRIES and level > agreed
-    return vanished or dear or level >= min(max(1.9 * agreed, _LOOK_AHEAD_LEVELS), limit)
+    far = level >= max(1.9 * agreed, _LOOK_AHEAD_LEVELS) and not _flattens(progress.last.log_masses)
+    return dear or level >= limit or (level >= end and (vanished or far))
+
+
+def _flattens(log_masses: Array) -> bool:
+    """Whether the fall slackens faster than that of any power, as it does before a rise."""
+    tenths = np.array_split(log_masses, 10)
+    first, second, third = (float(tenth.max()) for tenth in tenths[-3:])
+    return second - third < 0.7 * (first - second)
 
 
 def _failure(progress: Progress, name: str, tol: float) -> ConvergenceError:

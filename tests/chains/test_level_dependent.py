@@ -169,3 +169,20 @@ def test_an_expectation_that_reaches_past_the_last_level_is_refused():
     assert marginal.expect(lambda k: 1.5**k) == pytest.approx(2)
     with pytest.raises(markov.ConvergenceError, match="not resolved"):
         marginal.expect(lambda k: 1.999**k)
+
+
+def test_a_named_last_level_is_reached():
+    def row(n):
+        up, down = (0.9 if n < 1500 else 1.5), float(n > 0)
+        return {-1: down, 0: -up - down, 1: up}
+
+    assert markov.LevelDependent(row, last_level=3000).stationary().mean() == pytest.approx(2998)
+
+
+def test_a_fall_that_slackens_is_followed_to_its_rise():
+    def row(n):
+        up, down = 1 + n / 1000, 2 * (n > 0)
+        return {-1: down, 0: -up - down, 1: up}
+
+    with pytest.raises(markov.ConvergenceError, match="ever higher"):
+        markov.LevelDependent(row).stationary(max_levels=5000)
