@@ -86,12 +86,18 @@ class MatrixAnalyticDistribution(Distribution):
 
         With ``fft``, Ramaswami's formula is applied as one division of power series, which is
         faster for very many levels. The series are scaled by the decay rate first, so that far
-        levels keep their relative accuracy; a level far below its neighbours does not.
+        levels keep their relative accuracy; a level far below its neighbours does not. Where that
+        scaling would drown the first levels, as a long jump from level 0 does, no FFT is used.
         """
         law = self._law
         if not fft or operator.index(count) <= law.first:
             return self[:count]
-        rest = _by_fft(law.sources, law.ratios, count - law.first, self.decay_rate or 1.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rest = _by_fft(law.sources, law.ratios, count - law.first, self.decay_rate or 1.0)
+        # Rounding is even in the scaled series, so the first levels show its absolute worst.
+        known = np.array(self[law.first : min(count, law.first + 16)])
+        if not np.abs(rest[: len(known)] - known).sum() <= 1e-12 * known.sum():
+            return self[:count]
         return [*self[: law.first], *rest]
 
 

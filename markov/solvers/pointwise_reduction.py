@@ -53,7 +53,9 @@ def _reduced(A: Array, hat: Array) -> tuple[Array, Array]:
             pair[0, 0] = A[0] @ np.linalg.solve(-A[1], A[0])
             return pair[0, :length], pair[1, :length]
         if points >= max(_MOST_POINTS, 8 * len(A)):
-            raise np.linalg.LinAlgError("the reduced series does not decay, as a shift can cause")
+            raise np.linalg.LinAlgError(
+                "the reduced series does not decay, as a shift or a nearly periodic level can cause"
+            )
         points, last_tail = 2 * points, tail
 
 

@@ -256,3 +256,9 @@ def test_long_jumps_both_ways_against_a_truncated_chain():
     exact = np.linalg.solve(Q.T + 1, np.ones(count))
     pi = markov.NonSkipFree({-down: 2, 0: -3, up: 1}).stationary()
     assert np.abs(pi.marginal().pmf(np.arange(count)) - exact).sum() < 1e-10
+
+
+def test_levels_by_fft_after_a_long_jump_from_level_zero():
+    pi = markov.MG1({-1: 1, 0: -1.5, 1: 0.5}, first_row={0: -1, 100: 1}).stationary()
+    first = np.ravel(pi.levels(300, fft=True))[:3]
+    assert first == pytest.approx(np.array([1, 1, 1.5]) / 201, rel=1e-12)
