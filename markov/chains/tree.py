@@ -158,7 +158,7 @@ class TreeQBD(Summarized):
 
     @property
     def load(self) -> float:
-        """The spectral radius of the sum of the R[i]: under 1 if the chain is stable, and else 1."""
+        """The spectral radius of the sum of the R[i]: under 1 if the chain is stable, else 1."""
         return self._solution._load if self.classify() == KINDS[-1] else 1.0
 
     def classify(self) -> str:
