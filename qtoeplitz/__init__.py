@@ -5,7 +5,7 @@ from .constructors import diag, hankel, toeplitz
 from .contour import funm
 from .curve import symbol_curve, winding_number
 from .eigenvalues import eig_near, eigvals
-from .equations import solve_lyapunov, solve_quadratic, solve_stein, solve_sylvester
+from .equations import solve_lyapunov, solve_stein, solve_sylvester
 from .errors import BranchCutError, ConvergenceError, NotInvertibleError, SizeLimitError
 from .factors import WienerHopf, wiener_hopf
 from .functions import expm, logm, sqrtm
@@ -15,6 +15,7 @@ from .lowrank import LowRank
 from .matrix import QT, eye
 from .norms import cond, norm
 from .polynomials import polyval
+from .quadratic import solve_quadratic
 from .sections import diagonal, section, to_operator, to_sparse
 from .symbol import Symbol
 from .truncation import size_limit, tolerance

@@ -1,4 +1,4 @@
-"""Linear and quadratic matrix equations."""
+"""Linear matrix equations."""
 
 import math
 from contextlib import suppress
@@ -13,13 +13,11 @@ from .errors import ConvergenceError, NotInvertibleError, SizeLimitError
 from .finite import ALWAYS_DENSE, LARGEST_DENSE
 from .linalg import inv
 from .matrix import QT, require_square, sum_of_products
-from .reduction import Algebra, cyclic_reduction
-from .sections import from_dense, patches_of
+from .sections import from_dense
 from .truncation import EPS, current_tolerance, relaxed
 from .values import Array
 
-_DOUBLINGS = 40
-_SPARE_STEPS = 8
+DOUBLINGS = 40
 _WELL_CONDITIONED = 1e3
 _WIDEST_STUCK_BAND = 20_000
 
@@ -31,15 +29,15 @@ def solve_stein(A: QT, B: QT, C: QT) -> QT:
     step doubles its terms (Smith). Otherwise the equation is turned into Sylvester's, and raises
     as `solve_sylvester` does.
     """
-    _check_shapes(A, B, C, "solve_stein")
+    check_shapes(A, B, C, "solve_stein")
     radius = float(np.abs(symbol_curve(A)).max() * np.abs(symbol_curve(B)).max())
     X = _doubled(A, B, C) if radius < 1 - 1e-9 else None
     if X is not None:
         with suppress(ConvergenceError):  # powers that swell before they die cost digits
-            return _checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
+            return checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
     P, Q = _resolvents(A, B)
     X = solve_sylvester(P, -(B @ Q), P @ C @ Q)
-    return _checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
+    return checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
 
 
 def _resolvents(A: QT, B: QT) -> tuple[QT, QT]:
@@ -70,7 +68,7 @@ def solve_sylvester(A: QT, B: QT, C: QT) -> QT:
     into Stein's. Finite matrices of up to 4096 rows need only spectra that do not meet. Raises
     ConvergenceError if neither holds, and ValueError if the shapes do not agree.
     """
-    _check_shapes(A, B, C, "solve_sylvester")
+    check_shapes(A, B, C, "solve_sylvester")
     X, eye_a, eye_b = None, A**0, B**0
     if max(C.shape) > ALWAYS_DENSE:
         real = A.dtype.kind != "c" and B.dtype.kind != "c"
@@ -84,7 +82,7 @@ def solve_sylvester(A: QT, B: QT, C: QT) -> QT:
         X = from_dense(scipy.linalg.solve_sylvester(*(np.asarray(M, kind) for M in (A, B, C))))
     if X is None:
         raise _inseparable("A and -B")
-    return _checked(X, [-C], [(A, X), (X, B)], C._size, "Sylvester's equation")
+    return checked(X, [-C], [(A, X), (X, B)], C._size, "Sylvester's equation")
 
 
 def solve_lyapunov(A: QT, C: QT) -> QT:
@@ -93,77 +91,9 @@ def solve_lyapunov(A: QT, C: QT) -> QT:
     return solve_sylvester(A, A.H, C)
 
 
-def solve_quadratic(A: QT, B: QT, C: QT) -> QT:
-    """The solution X of A X^2 + B X + C = 0 that has the least spectral radius.
-
-    Cyclic reduction finds it when a circle round 0 parts the smaller roots from the larger ones.
-    Raises ConvergenceError if none does. For a Markov chain's G, use ``markov.QBD``, which also
-    handles roots that meet.
-    """
-    _check_shapes(A, B, C, "solve_quadratic")
-    small, large = _root_moduli(A, B, C)
-    if small < large * (1 - 1e-9):
-        steps = _SPARE_STEPS + math.log2(40 / math.log(min(large / max(small, 1e-300), 1e10)))
-        scale = math.sqrt(max(small, 1e-8 * min(large, 1.0)) * min(large, 1e8 * max(small, 1.0)))
-    elif A.shape[0] <= LARGEST_DENSE:
-        steps, scale = 0, math.sqrt((C._size or 1.0) / (A._size or 1.0))
-    else:
-        raise ConvergenceError(
-            f"the symbols' smaller root reaches the modulus {small:.6g}, and the larger one falls "
-            f"to {large:.6g}, so no circle parts them, and no QT solution has the least spectrum"
-        )
-    try:
-        for count, step in enumerate(cyclic_reduction(C / scale, B, A * scale, _algebra()), 1):
-            # Past the steps that the symbols need, only isolated roots are left to part.
-            spreading = count >= steps and _reach(step.hat) > LARGEST_DENSE
-            if step.error <= current_tolerance() or count >= _DOUBLINGS or spreading:
-                break
-        X = -(inv(step.hat) @ C)
-    except (NotInvertibleError, OverflowError) as error:
-        raise ConvergenceError(f"cyclic reduction broke down: {error}") from error
-    return _polished(A, B, C, X)
-
-
-def _polished(A: QT, B: QT, C: QT, X: QT) -> QT:
-    """Roots of nearly equal modulus cost the reduction digits, which Newton's method wins back."""
-    for _ in range(4):
-        U = A @ X + B
-        misfit = sum_of_products([C], [(U, X)])
-        if not 1e3 * current_tolerance() * U._size * X._size < misfit._size < 1e-2 * C._size:
-            break
-        with suppress(ConvergenceError, NotInvertibleError):
-            N = -inv(U)
-            X = X + solve_stein(N @ A, X, N @ misfit)
-    return _checked(X, [C], [(A @ X + B, X)], C._size, "the quadratic equation")
-
-
-def _reach(A: QT) -> int:
-    return max([0, *(max(patch.term.shape) for patch in patches_of(A)[0])])
-
-
-def _algebra() -> Algebra:
-    return Algebra(
-        lambda B, _: -inv(B),
-        lambda addends, a, b: sum_of_products(addends, [(a, b)]),
-        lambda A: A._size,
-        lambda update, total: update._size / (total._size or 1.0),
-        relaxed,
-        current_tolerance(),
-    )
-
-
-def _root_moduli(A: QT, B: QT, C: QT) -> tuple[float, float]:
-    """The largest modulus of the symbols' smaller root, and the least of their larger one."""
-    points = 8 * min(max(M.symbol.band for M in (A, B, C)), 256) + 256
-    a, b, c = (symbol_curve(M, points) / (B._size or 1.0) for M in (A, B, C))
-    root = np.sqrt(b * b - 4 * a * c)
-    half_sum = np.maximum(abs(b + root), abs(b - root)) / 2 + 1e-150
-    return float((abs(c) / half_sum).max()), float((half_sum / (abs(a) + 1e-150)).min())
-
-
 def _doubled(A: QT, B: QT, X: QT) -> QT | None:
     """The sum of A^k X B^k, or None if it does not converge."""
-    for _ in range(_DOUBLINGS):
+    for _ in range(DOUBLINGS):
         weight = A._size * B._size
         if weight <= current_tolerance() or not X._size:
             return X
@@ -207,7 +137,7 @@ def _separating_map(inside: Array, outside: Array, real: bool) -> tuple[Any, Any
     return best
 
 
-def _checked(X: QT, addends: list[QT], products: list[tuple[QT, QT]], size: float, name: str) -> QT:
+def checked(X: QT, addends: list[QT], products: list[tuple[QT, QT]], size: float, name: str) -> QT:
     terms = max(a._size * b._size for a, b in products)
     # The residual is truncated like any result, so beside a huge X it would read 0.
     residual = max(sum_of_products(addends, products)._size, EPS * terms)
@@ -220,7 +150,7 @@ def _checked(X: QT, addends: list[QT], products: list[tuple[QT, QT]], size: floa
     return X
 
 
-def _check_shapes(A: QT, B: QT, C: QT, name: str) -> None:
+def check_shapes(A: QT, B: QT, C: QT, name: str) -> None:
     require_square(A, name)
     require_square(B, name)
     if not isinstance(C, QT):

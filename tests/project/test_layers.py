@@ -15,10 +15,8 @@ LAYERS = [
     ("qtoeplitz", "parts small arithmetic patches finite finite_arithmetic building"),
     ("qtoeplitz", "vector vector_products matrix sections constructors"),
     ("qtoeplitz", "factors inverse finite_inverse pivoted linalg spectral_norm norms"),
-    (
-        "qtoeplitz",
-        "polynomials curve functions contour equations characteristic eigenvalues io plot",
-    ),
+    ("qtoeplitz", "polynomials curve functions contour equations quadratic"),
+    ("qtoeplitz", "characteristic eigenvalues io plot"),
     ("qtoeplitz", "__init__"),
     ("markov", "errors blocks"),
     ("markov", "solvers"),
