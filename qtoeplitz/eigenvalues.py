@@ -158,14 +158,12 @@ def _cluster(
     """
     here = characteristic(s)
     assert here is not None
-    while (
-        ring := _ring(characteristic, s, radius)
-    ) is None and radius > 1e-13 * characteristic.scale(s):
+    ring = _ring(characteristic, s, radius)
+    while ring is None and radius > 1e-13 * characteristic.scale(s):
         radius /= 100
+        ring = _ring(characteristic, s, radius)
     widened = False
-    while (
-        ring is not None and min(_least(M)[0] / (1 + np.abs(M).max()) for M in ring[::4]) < _NOISE
-    ):
+    while ring is not None and any(map(_is_lost_in_rounding, ring[::4])):
         radius, widened = 1.5 * radius, True
         ring = _ring(characteristic, s, radius)
     if ring is None:
@@ -182,6 +180,10 @@ def _cluster(
         angles[:-1] - turns * 2 * np.pi * np.arange(len(ring)) / len(ring)
     )
     return radius, [complex(s - radius * np.fft.ifft(periodic)[1] / turns)] * turns
+
+
+def _is_lost_in_rounding(M: Array) -> bool:
+    return _least(M)[0] / (1 + np.abs(M).max()) < _NOISE
 
 
 def _ring(characteristic: Characteristic, s: complex, radius: float) -> Array | None:

@@ -30,14 +30,17 @@ def solve_stein(A: QT, B: QT, C: QT) -> QT:
     as `solve_sylvester` does.
     """
     check_shapes(A, B, C, "solve_stein")
+
+    def verified(X: QT) -> QT:
+        return checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
+
     radius = float(np.abs(symbol_curve(A)).max() * np.abs(symbol_curve(B)).max())
     X = _doubled(A, B, C) if radius < 1 - 1e-9 else None
     if X is not None:
         with suppress(ConvergenceError):  # powers that swell before they die cost digits
-            return checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
+            return verified(X)
     P, Q = _resolvents(A, B)
-    X = solve_sylvester(P, -(B @ Q), P @ C @ Q)
-    return checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
+    return verified(solve_sylvester(P, -(B @ Q), P @ C @ Q))
 
 
 def _resolvents(A: QT, B: QT) -> tuple[QT, QT]:

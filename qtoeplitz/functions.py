@@ -60,7 +60,7 @@ def sqrtm(A: QT) -> QT:
 
     Raises BranchCutError if the spectrum meets the closed negative real axis.
     """
-    return _off_the_cut(A, "sqrtm", _square_root, scipy.linalg.sqrtm)
+    return _off_the_cut(A, "sqrtm", _square_root, lambda T, root: root)
 
 
 def logm(A: QT) -> QT:
@@ -68,11 +68,11 @@ def logm(A: QT) -> QT:
 
     Raises BranchCutError if the spectrum meets the closed negative real axis.
     """
-    return _off_the_cut(A, "logm", _logarithm, scipy.linalg.logm)
+    return _off_the_cut(A, "logm", _logarithm, lambda T, root: scipy.linalg.logm(T))
 
 
 def _off_the_cut(
-    A: QT, name: str, structured: Callable[[QT], QT], dense: Callable[[Array], Array]
+    A: QT, name: str, structured: Callable[[QT], QT], dense: Callable[[Array, Array], Array]
 ) -> QT:
     require_square(A, name)
     crossing = _crossing(symbol_curve(A))
@@ -88,7 +88,8 @@ def _off_the_cut(
     raise _refusal(name, "an eigenvalue, or the symbol's curve, lies on or very near")
 
 
-def _by_schur_form(A: QT, name: str, function: Callable[[Array], Array]) -> QT:
+def _by_schur_form(A: QT, name: str, function: Callable[[Array, Array], Array]) -> QT:
+    """``function`` takes the triangular factor, and its root, which the check has computed."""
     T, Z = scipy.linalg.schur(np.asarray(A), "complex")
     values = T.diagonal()
     slack = 100 * EPS * np.abs(values).max()
@@ -97,10 +98,10 @@ def _by_schur_form(A: QT, name: str, function: Callable[[Array], Array]) -> QT:
         raise _refusal(name, f"the eigenvalue {on_cut[0].real:.6g} lies on")
     # Far from normal, the eigenvalues can keep clear of a cut that rounding would carry them over.
     with np.errstate(all="ignore"):
-        root = np.abs(scipy.linalg.sqrtm(T)).max()
-    if not root <= math.sqrt(_WORST_SWELLING * np.abs(T).max()):
+        root = scipy.linalg.sqrtm(T)
+    if not np.abs(root).max() <= math.sqrt(_WORST_SWELLING * np.abs(T).max()):
         raise _refusal(name, "a matrix within rounding error of this one has an eigenvalue near")
-    result = Z @ function(T) @ Z.conj().T
+    result = Z @ function(T, root) @ Z.conj().T
     return from_dense(result if A.dtype.kind == "c" else result.real)
 
 
@@ -131,9 +132,9 @@ def _typical_modulus(A: QT) -> float:
 def _square_root(A: QT) -> QT:
     """Beside the cut, an iterate can pass near 0 and lose its digits; another scale avoids that."""
     factorize(A)  # an eigenvalue 0 would only slow the iteration, and halve its digits
-    tried = []
+    tried, scale = [], _typical_modulus(A)
     for factor in _RESCALINGS:
-        X = _newton_root(A, factor * _typical_modulus(A))
+        X = _newton_root(A, factor * scale)
         if X._size**2 > _WORST_SWELLING * A._size:
             continue
         misfit = sum_of_products([-A], [(X, X)])._size / (current_tolerance() * X._size**2)

@@ -51,15 +51,16 @@ def solve_quadratic(A: QT, B: QT, C: QT) -> QT:
 
 def _polished(A: QT, B: QT, C: QT, X: QT) -> QT:
     """Roots of nearly equal modulus cost the reduction digits, which Newton's method wins back."""
-    for _ in range(4):
-        U = A @ X + B
-        misfit = sum_of_products([C], [(U, X)])
-        if not 1e3 * current_tolerance() * U._size * X._size < misfit._size < 1e-2 * C._size:
-            break
-        with suppress(ConvergenceError, NotInvertibleError):
+    U = A @ X + B
+    with suppress(ConvergenceError, NotInvertibleError):
+        for _ in range(4):
+            misfit = sum_of_products([C], [(U, X)])
+            if not 1e3 * current_tolerance() * U._size * X._size < misfit._size < 1e-2 * C._size:
+                break
             N = -inv(U)
             X = X + solve_stein(N @ A, X, N @ misfit)
-    return checked(X, [C], [(A @ X + B, X)], C._size, "the quadratic equation")
+            U = A @ X + B
+    return checked(X, [C], [(U, X)], C._size, "the quadratic equation")
 
 
 def _reach(A: QT) -> int:

@@ -128,10 +128,11 @@ class TreeQBD(Summarized):
     def _verified(self, outcome: Outcome, method: str, tol: float | None) -> Outcome:
         equation, S = self._equation, outcome.value
         limit = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0))
-        stochastic = lack(equation, S) <= limit and load(equation, S) <= 1 + NO_MARGIN
+        missing = lack(equation, S)
+        stochastic = missing <= limit and load(equation, S) <= 1 + NO_MARGIN
         step = tree.correction(equation, S, stochastic)
         error = norm(sojourn(S) @ step)
-        if lack(equation, S) > limit:  # no shift helps then, and rounding is magnified
+        if missing > limit:  # no shift helps then, and rounding is magnified
             error = max(error, EPS / 4 / max(1 - tree.passage_radius(equation, S), EPS))
         if not error <= limit:
             raise ConvergenceError(

@@ -112,17 +112,15 @@ class TiltedLaw:
         values, errors = np.array(found).T
         if values.min() > _RARE:
             return values, errors
-        sizes, inherited = self._inherited_errors
-        own = self.noise * sizes
-        growth = np.divide(inherited, own, out=np.ones(len(own)), where=own > 1e-100 * inherited)
-        errors = errors * np.maximum(growth, 1.0).take(points + tail, mode="clip")
+        inherited, growth = self._inherited_errors
+        errors = errors * growth.take(points + tail, mode="clip")
         if not self.level_ends:  # so a level that reads 0 was cut off
             errors = np.maximum(errors, np.append(inherited, 0.0).take(points + tail, mode="clip"))
         return values, errors
 
     @cached_property
     def _inherited_errors(self) -> tuple[Array, Array]:
-        """The sizes of the first levels, and the errors that reach them from the levels below.
+        """The errors that reach the first levels from below, and their ratios to the levels' own.
 
         In light traffic a high level is reached from a high phase, whose digits a mild tilt loses.
         """
@@ -131,7 +129,9 @@ class TiltedLaw:
         reach = np.array([column._size for column in law.descendants_by_level(_TRACED_LEVELS + 1)])
         made = np.maximum(sizes, self.gain * np.append(0.0, sizes[:-1]))[law.first - 1 :]
         worst = [(made[: k + 1] * reach[k::-1]).max() for k in range(1, len(made))]
-        return sizes, self.noise * np.append(sizes[: law.first], worst)
+        own, inherited = self.noise * sizes, self.noise * np.append(sizes[: law.first], worst)
+        growth = np.divide(inherited, own, out=np.ones(len(own)), where=own > 1e-100 * inherited)
+        return inherited, np.maximum(growth, 1.0)
 
     @cached_property
     def _phases(self) -> tuple[Tabulated, float, int]:

@@ -85,7 +85,7 @@ def _steps(equation: TreeEquation, S: Array, stochastic: bool) -> Iterator[Array
 
 def stochastic_solution(equation: TreeEquation, S: Array) -> Array | None:
     """One near S, if any. What never returns starts out in the phases where long descents end."""
-    descent = (sojourn(S) @ equation.downs).mean(axis=0).clip(0)
+    descent = _mean_passage(equation, S)
     for _ in range(10):
         descent = descent @ descent
         descent /= descent.sum()
@@ -112,7 +112,11 @@ def load(equation: TreeEquation, S: Array) -> float:
 
 
 def passage_radius(equation: TreeEquation, S: Array) -> float:
-    return perron_root((sojourn(S) @ equation.downs).mean(axis=0).clip(0))
+    return perron_root(_mean_passage(equation, S))
+
+
+def _mean_passage(equation: TreeEquation, S: Array) -> Array:
+    return (sojourn(S) @ equation.downs).mean(axis=0).clip(0)
 
 
 def correction(equation: TreeEquation, S: Array, stochastic: bool) -> Array:
