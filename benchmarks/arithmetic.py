@@ -7,7 +7,7 @@ import numpy as np
 import scipy.signal
 
 import qtoeplitz as qt
-from qtoeplitz.values import Array, fitted
+from qtoeplitz.support.arrays import Array, fitted
 
 from .measure import cells, ratio, table, timed
 from .toolbox import ABSENT, Toolbox

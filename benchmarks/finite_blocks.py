@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import markov
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 from .measure import cells, in_turn, ratio, table
 

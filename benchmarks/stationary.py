@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from markov import gallery
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 from .measure import cells, geometric_mean, in_turn, ratio, table
 from .truncation import Network, box, dense_reduction, loads, sparse_lu

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 Network = tuple[tuple[float, float], tuple[float, float], tuple[float, float]]
 LEFT_OUT = 1e-14

@@ -4,20 +4,20 @@ from qtoeplitz import ConvergenceError, SizeLimitError
 
 from . import gallery
 from .chains.gm1 import GM1
-from .chains.level_dependent import LevelDependent
 from .chains.non_skip_free import NonSkipFree
 from .chains.qbd import QBD
-from .chains.quadrant.table import to
 from .chains.skip_free_down import MG1
-from .chains.tree import TreeQBD
-from .distributions.joint import JointDistribution
-from .distributions.levels import Distribution
-from .distributions.marginal import Marginal
 from .errors import ModelError, NotPositiveRecurrentError
+from .laws.distribution import Distribution
+from .laws.marginal import Marginal
+from .level_dependent.chain import LevelDependent
+from .models.quarter_plane import QuarterPlaneWalk
 from .solvers.control import Step
 from .solvers.solution import Solution
 from .sweeps import sweep
-from .walks.quarter_plane import QuarterPlaneWalk
+from .trees.chain import TreeQBD
+from .walks.joint_law import JointDistribution
+from .walks.table import to
 
 __all__ = [
     "GM1",

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 from . import gallery
 

@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import Any
 
 from qtoeplitz import SizeLimitError, size_limit, tolerance
-from qtoeplitz.truncation import current_size_limit, current_tolerance
+from qtoeplitz.support.truncation import current_size_limit, current_tolerance
 
 from .errors import NotPositiveRecurrentError
 from .solvers.control import progress_bar

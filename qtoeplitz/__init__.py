@@ -1,25 +1,25 @@
 """Quasi-Toeplitz matrices: a symbol, a low-rank correction and a limit row."""
 
 from . import plot
-from .constructors import diag, hankel, toeplitz
-from .contour import funm
-from .curve import symbol_curve, winding_number
-from .eigenvalues import eig_near, eigvals
-from .equations import solve_lyapunov, solve_stein, solve_sylvester
-from .errors import BranchCutError, ConvergenceError, NotInvertibleError, SizeLimitError
-from .factors import WienerHopf, wiener_hopf
-from .functions import expm, logm, sqrtm
-from .io import load, save
-from .linalg import Factorization, factorize, inv, solve, ul
-from .lowrank import LowRank
-from .matrix import QT, eye
-from .norms import cond, norm
-from .polynomials import polyval
-from .quadratic import solve_quadratic
-from .sections import diagonal, section, to_operator, to_sparse
-from .symbol import Symbol
-from .truncation import size_limit, tolerance
-from .vector import Vector, ones
+from .linalg.contour import funm
+from .linalg.equations import solve_lyapunov, solve_stein, solve_sylvester
+from .linalg.functions import expm, logm, sqrtm
+from .linalg.norms import cond, norm
+from .linalg.polynomials import polyval
+from .linalg.quadratic import solve_quadratic
+from .linalg.systems import Factorization, factorize, inv, solve, ul
+from .matrix.constructors import diag, hankel, toeplitz
+from .matrix.files import load, save
+from .matrix.quasi_toeplitz import QT, eye
+from .matrix.sections import diagonal, section, to_operator, to_sparse
+from .parts.lowrank import LowRank
+from .parts.symbol import Symbol
+from .parts.vector import Vector, ones
+from .parts.wiener_hopf import WienerHopf, wiener_hopf
+from .spectrum.curve import symbol_curve, winding_number
+from .spectrum.eigenvalues import eig_near, eigvals
+from .support.errors import BranchCutError, ConvergenceError, NotInvertibleError, SizeLimitError
+from .support.truncation import size_limit, tolerance
 
 __all__ = [
     "QT",

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .curve import symbol_curve
-from .display import axes
-from .eigenvalues import eigvals
-from .finite import LARGEST_DENSE
-from .matrix import QT
-from .sections import patches_of
+from .finite.parts import LARGEST_DENSE
+from .matrix.quasi_toeplitz import QT
+from .matrix.sections import patches_of
+from .spectrum.curve import symbol_curve
+from .spectrum.eigenvalues import eigvals
+from .support.display import axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,8 +11,8 @@ from scipy.linalg.blas import idamax
 from scipy.linalg.lapack import dgetrf, dgetri, dlange
 
 from qtoeplitz import NotInvertibleError, SizeLimitError
-from qtoeplitz.truncation import DEFAULT_TOLERANCE
-from qtoeplitz.values import Array, unit_column
+from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.truncation import DEFAULT_TOLERANCE
 
 from . import gth, interface
 

@@ -14,8 +14,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from qtoeplitz import NotInvertibleError
-from qtoeplitz.truncation import EPS
-from qtoeplitz.values import Array, unit_column
+from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.truncation import EPS
 
 from ..errors import ModelError
 

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 from functools import singledispatch
 from typing import Any, NoReturn
 
-from qtoeplitz.reduction import Algebra
+from qtoeplitz.support.cyclic_reduction import Algebra
 
 Block = Any
 Row = Any

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 
 def perron_root(matrix: Array) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 
 import qtoeplitz as qt
 from qtoeplitz import QT, Vector
-from qtoeplitz.matrix import sum_of_products
-from qtoeplitz.truncation import current_tolerance, relaxed
+from qtoeplitz.matrix.quasi_toeplitz import sum_of_products
+from qtoeplitz.support.truncation import current_tolerance, relaxed
 
 from . import interface
 from .grid import Grid

@@ -1,1 +1,1 @@
-"""The classes of chains: each validates its blocks, picks a solver, and solves its boundary."""
+"""Chains given by repeating blocks (QBD, M/G/1, G/M/1, non-skip-free), and their phases."""

@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 
 from qtoeplitz import ConvergenceError
-from qtoeplitz.values import Array, cached_property, unit_column
+from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.immutable import cached_property
 
 from ..blocks.interface import norm, sojourn
 from ..blocks.perron import growth_rate, perron_root
-from ..blocks.roots import root_between
+from ..blocks.reading import as_block, check_shape
+from ..blocks.root_finding import root_between
 from ..errors import ModelError
+from ..solvers.choice import LINEAR, REDUCTIONS, SUBSPACE, run
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
 from ..solvers.equation import Equation, folded
 from ..solvers.newton import correction
 from ..solvers.shift import shifted_to_infinity, shifted_to_zero
 from .drifts import Drifts
-from .passage import LINEAR, REDUCTIONS, SUBSPACE, run
-from .reading import as_block, check_shape
 
 _NEAR_CRITICAL = 1e-2
 _LARGEST_DOUBLING = 600  # rows in all; beyond, point-wise reduction is faster

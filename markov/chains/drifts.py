@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qtoeplitz.truncation import EPS
-from qtoeplitz.values import Array, unit_column
+from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.truncation import EPS
 
 from ..blocks import gth
 

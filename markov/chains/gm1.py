@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 
 from qtoeplitz import QT, ConvergenceError
-from qtoeplitz.values import Array, cached_property, freeze
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property, freeze
 
 from ..blocks import gth
 from ..blocks.interface import ones, sojourn
-from ..distributions.balance import Generator
-from ..distributions.levels import Distribution
-from ..distributions.recurrence import Recurrence
+from ..blocks.reading import ROUNDED_BY_HAND, Time, as_block
 from ..errors import KINDS, ModelError
+from ..laws.balance import Generator
+from ..laws.distribution import Distribution
+from ..laws.recurrence import Recurrence
+from ..solvers.choice import solve_passage
 from ..solvers.control import Control, Step
 from ..solvers.equation import Equation
-from ..solvers.rate_solution import RateSolution, returns
 from ..solvers.solution import Solution
 from .dense_phases import DensePhases
+from .gm1_solution import RateSolution, returns
 from .homogeneous import Homogeneous
 from .non_skip_free import by_level_left
-from .passage import solve_passage
-from .reading import ROUNDED_BY_HAND, Time, as_block
 from .skip_free_down import named
 
 

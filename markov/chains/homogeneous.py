@@ -8,26 +8,35 @@ from typing import Any
 import numpy as np
 
 from qtoeplitz import QT, NotInvertibleError
-from qtoeplitz.display import Summarized
-from qtoeplitz.truncation import check_entries
-from qtoeplitz.values import Array, cached_property, freeze
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.display import Summarized
+from qtoeplitz.support.immutable import cached_property, freeze
+from qtoeplitz.support.truncation import check_entries
 
 from ..blocks.interface import Block, identity, ones
-from ..distributions.balance import Generator, residual
-from ..distributions.finite_phases import MatrixAnalyticDistribution
-from ..distributions.levels import Distribution
-from ..distributions.recurrence import Recurrence
+from ..blocks.reading import (
+    Named,
+    Time,
+    as_block,
+    check_shape,
+    checked_time,
+    generator_row,
+    read_row,
+)
 from ..errors import KINDS, ModelError, NotPositiveRecurrentError
+from ..laws.balance import Generator, residual
+from ..laws.boundary import stationary_law
+from ..laws.distribution import Distribution
+from ..laws.matrix_analytic import MatrixAnalyticDistribution
+from ..laws.recurrence import Recurrence
+from ..solvers.choice import Phases, solve_passage
 from ..solvers.control import Control, Outcome, Step
 from ..solvers.equation import Equation
 from ..solvers.solution import PassageSolution, Solution
-from .boundary import stationary_law
 from .dense_phases import DensePhases
 from .drifts import Drifts
 from .infinite_phases import InfinitePhases
-from .passage import Phases, solve_passage
 from .qt_phases import NamedRow, QTPhases, qt_rows
-from .reading import Named, Time, as_block, check_shape, checked_time, generator_row, read_row
 from .strip_phases import NARROW, NarrowStrip, WideStrip
 
 

@@ -3,20 +3,20 @@
 import math
 
 import qtoeplitz as qt
-from qtoeplitz.truncation import check_length
-from qtoeplitz.values import cached_property
+from qtoeplitz.support.immutable import cached_property
+from qtoeplitz.support.truncation import check_length
 
-from ..distributions.infinite_phases import InfinitePhaseDistribution
-from ..distributions.levels import Distribution
+from ..blocks.reading import Time
 from ..errors import ModelError
+from ..laws.distribution import Distribution
 from ..solvers.control import Control
+from ..walks.far_side import Drift
+from ..walks.level_law import InfinitePhaseDistribution
+from ..walks.qt_blocks import level_moves, phase_depth
+from ..walks.quadrant import Quadrant
+from ..walks.stability import comes_back
+from ..walks.table import MoveTable
 from .qt_phases import NamedRow, QTPhases
-from .quadrant.blocks import level_moves, phase_depth
-from .quadrant.stability import comes_back
-from .quadrant.strip import Drift
-from .quadrant.table import MoveTable
-from .quadrant.tilted import Quadrant
-from .reading import Time
 
 
 class InfinitePhases(QTPhases):
@@ -26,7 +26,7 @@ class InfinitePhases(QTPhases):
         second = far if rows[1] == rows[2] else level_moves(rows[1], depth, time)[1]
         table = MoveTable([level_moves(rows[0], depth, time)[1], second, far])
         self.walk = Quadrant(table, ("the level", "the phase"))
-        self.levels, self.phases = self.walk.strips
+        self.levels, self.phases = self.walk.sides
         self.e, self.u = qt.ones(), qt.Vector([1 / (depth + 1)] * (depth + 1))
         super().__init__(rows, time, table.rate)
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from qtoeplitz.truncation import DEFAULT_TOLERANCE
-from qtoeplitz.values import cached_property
+from qtoeplitz.support.immutable import cached_property
+from qtoeplitz.support.truncation import DEFAULT_TOLERANCE
 
 from ..blocks.interface import grid
+from ..blocks.reading import Named, Time
 from ..errors import ModelError
+from ..solvers.choice import LINEAR_STEPS
 from ..solvers.control import Control, converge
+from ..solvers.differences import from_differences
 from ..solvers.equation import Equation
 from ..solvers.first_row import first_row, whole_matrix
 from ..solvers.solution import Solution
-from ..solvers.successive import from_differences
 from .dense_phases import DensePhases
 from .homogeneous import Homogeneous
-from .passage import LINEAR_STEPS
-from .reading import Named, Time
 from .skip_free_down import named
 
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from qtoeplitz import QT
-from qtoeplitz.values import freeze
+from qtoeplitz.support.immutable import freeze
 
 from ..blocks.interface import Block
-from .reading import Time, as_block
+from ..blocks.reading import Time, as_block
 from .skip_free_down import SkipFreeDown
 
 

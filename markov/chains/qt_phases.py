@@ -5,16 +5,16 @@ from numbers import Number
 from typing import Any
 
 from qtoeplitz import QT, ConvergenceError
-from qtoeplitz.building import shape_name
+from qtoeplitz.matrix.arguments import shape_name
 
 from ..blocks.interface import norm, precision, rank_one
-from ..distributions.levels import Distribution
+from ..blocks.reading import Named, Time
 from ..errors import ModelError
+from ..laws.distribution import Distribution
+from ..solvers.choice import quickest_passage
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
 from ..solvers.equation import Equation
 from ..solvers.shift import shifted_to_zero
-from .passage import quickest_passage
-from .reading import Named, Time
 
 NamedRow = dict[int, tuple[str, QT]]
 

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from qtoeplitz.values import freeze
+from qtoeplitz.support.immutable import freeze
 
 from ..blocks.dense import require_dense
 from ..blocks.interface import Block
+from ..blocks.reading import Named, Time, keyed
+from ..solvers.convergence_rates import predicted_rates
 from ..solvers.equation import folded
-from ..solvers.rates import predicted_rates
 from .homogeneous import Homogeneous
-from .reading import Named, Time, keyed
 
 
 class SkipFreeDown(Homogeneous):

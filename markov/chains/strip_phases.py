@@ -7,17 +7,18 @@ import scipy.sparse
 
 import qtoeplitz as qt
 from qtoeplitz import QT, SizeLimitError
-from qtoeplitz.sections import seen_from
-from qtoeplitz.values import Array, cached_property
+from qtoeplitz.matrix.sections import seen_from
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property
 
-from ..distributions.levels import Distribution
+from ..blocks.reading import Time
 from ..errors import KINDS
+from ..laws.distribution import Distribution
 from ..solvers.control import Control
+from ..walks.far_side import Drift
+from ..walks.stability import comes_back
 from .infinite_phases import InfinitePhases
 from .qt_phases import NamedRow, QTPhases
-from .quadrant.stability import comes_back
-from .quadrant.strip import Drift
-from .reading import Time
 
 NARROW = 2000
 """Up to this many phases, the dense chain gives the drift and the stationary law."""

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 from ..chains.qbd import QBD
-from ..chains.tree import TreeQBD
 from ..errors import ModelError
+from ..trees.chain import TreeQBD
 
 
 def six_phases() -> QBD:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
-from ..chains.level_dependent import LevelDependent
 from ..errors import ModelError
+from ..level_dependent.chain import LevelDependent
 
 
 def retrial_queue(

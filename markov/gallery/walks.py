@@ -5,9 +5,9 @@ from itertools import product
 from types import MappingProxyType
 from typing import Any
 
-from ..chains.quadrant.table import to
 from ..errors import ModelError
-from ..walks.quarter_plane import QuarterPlaneWalk
+from ..models.quarter_plane import QuarterPlaneWalk
+from ..walks.table import to
 
 Pair = tuple[float, float]
 

@@ -1,1 +1,1 @@
-"""One algorithm a file. Each takes blocks, yields estimates, and knows no model."""
+"""Algorithms for G, one a file, and the choice among them. None knows a model."""

@@ -5,7 +5,7 @@ Step n gives the probabilities of a first passage down that stays under 2**n lev
 
 from collections.abc import Iterator
 
-from qtoeplitz import reduction
+from qtoeplitz.support import cyclic_reduction as reduction
 
 from ..blocks.interface import Block, algebra, ones, size
 from .control import Estimate

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 
 def first_row(blocks: Array, depth: int, rate: float) -> Iterator[Array]:

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
 
 from ..blocks.dense import require_dense
 from ..blocks.interface import grid, size
 from .control import Estimate
+from .differences import from_differences
 from .equation import Equation
-from .successive import from_differences
 
 
 def by_schur_form(equation: Equation) -> Iterator[Estimate]:

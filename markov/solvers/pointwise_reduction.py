@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from qtoeplitz.truncation import EPS, check_entries
-from qtoeplitz.values import Array
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.truncation import EPS, check_entries
 
 from ..blocks.dense import require_dense
 from ..blocks.interface import size, sojourn

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from qtoeplitz.display import Summarized
-from qtoeplitz.truncation import EPS, tolerance
-from qtoeplitz.values import cached_property, freeze
+from qtoeplitz.support.display import Summarized
+from qtoeplitz.support.immutable import cached_property, freeze
+from qtoeplitz.support.truncation import EPS, tolerance
 
 from ..blocks.interface import Block, identity, norm, polynomial
 from .control import Outcome, Step
@@ -61,7 +61,7 @@ class Solution(Summarized):
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the error estimate against the step, on a log scale. Returns the axes."""
-        from qtoeplitz.display import axes
+        from qtoeplitz.support.display import axes
 
         ax = axes(ax)
         steps, errors, _ = zip(*self.history)

@@ -1,1 +1,1 @@
-"""Models in the quarter plane, typed as moves."""
+"""Chains with unbounded counts: stability, decay, tilt, the two routes, and the joint law."""

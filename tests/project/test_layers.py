@@ -10,19 +10,23 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
-    ("qtoeplitz", "errors values blas display indexing truncation fft structured circle reduction"),
-    ("qtoeplitz", "symbol lowrank compression"),
-    ("qtoeplitz", "parts small arithmetic patches finite finite_arithmetic building"),
-    ("qtoeplitz", "vector vector_products matrix sections constructors"),
-    ("qtoeplitz", "factors inverse finite_inverse pivoted linalg spectral_norm norms"),
-    ("qtoeplitz", "polynomials curve functions contour equations quadratic"),
-    ("qtoeplitz", "characteristic eigenvalues io plot"),
+    ("qtoeplitz", "support"),
+    ("qtoeplitz", "kernels"),
+    ("qtoeplitz", "parts"),
+    ("qtoeplitz", "infinite"),
+    ("qtoeplitz", "finite"),
+    ("qtoeplitz", "matrix"),
+    ("qtoeplitz", "spectrum projection"),
+    ("qtoeplitz", "linalg plot"),
     ("qtoeplitz", "__init__"),
     ("markov", "errors blocks"),
     ("markov", "solvers"),
-    ("markov", "distributions"),
-    ("markov", "chains"),
+    ("markov", "laws"),
+    ("markov", "trees level_dependent"),
     ("markov", "walks"),
+    ("markov", "chains"),
+    ("markov", "times"),
+    ("markov", "models"),
     ("markov", "gallery sweeps __init__ __main__"),
 ]
 HEIGHT = {(package, name): k for k, (package, names) in enumerate(LAYERS) for name in names.split()}
@@ -51,7 +55,7 @@ def test_imports_point_down(path):
     for module in imported(path):
         if module[0] in ("qtoeplitz", "markov"):
             assert HEIGHT[module] <= HEIGHT[own], module
-        assert module[0] != "pyfftw" or own == ("qtoeplitz", "fft")
+        assert module[0] != "pyfftw" or own == ("qtoeplitz", "kernels")
 
 
 def test_importing_and_solving_change_no_global_state():

@@ -1,0 +1,174 @@
+"""The user's dense blocks, checked and put in generator form."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.truncation import check_entries
+
+from ..errors import ModelError
+
+Time = Literal["continuous", "discrete"]
+Named = tuple[str, Any]
+"""A block as the user gave it, with the name that errors call it by."""
+ROW_SUM_TOLERANCE = 1e-10
+ROUNDED_BY_HAND = 2e-3
+
+
+def checked_time(time: Any) -> Time | None:
+    if time not in (None, "continuous", "discrete"):
+        raise ModelError(f"time is {time!r}; give 'continuous' or 'discrete'")
+    return time
+
+
+def as_block(value: Any, name: str) -> Array:
+    """A matrix of floats, which may still be the user's own array."""
+    if type(value) is np.ndarray and value.ndim == 2 and value.dtype == float and value.size:
+        return value
+    if hasattr(value, "toarray"):
+        check_entries(value.shape[0], value.shape[-1], f"the block {name}, once dense,")
+        value = value.toarray()
+    try:
+        block = np.asarray(value)
+        if block.dtype.kind not in "biufO":
+            raise TypeError(f"its entries are of type {block.dtype}")
+        block = block.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{name} is not a matrix of real numbers: {error}") from None
+    if block.shape in ((), (1,)):
+        return block.reshape(1, 1)
+    if block.ndim != 2 or not block.size:
+        raise ModelError(f"{name} has shape {block.shape}; give a matrix, such as [[0.5, 0.5]]")
+    return block
+
+
+def check_shape(block: Array, shape: tuple[int, int], name: str) -> Array:
+    if block.shape != shape:
+        raise ModelError(
+            f"{name} has shape {block.shape}, and the other blocks call for {shape}: "
+            "one row for each phase that it leaves, one column for each that it enters"
+        )
+    return block
+
+
+def keyed(blocks: Any, name: str, lowest: float, highest: float, hint: str = "") -> dict[int, Any]:
+    """A mapping from changes of level to blocks, with its keys checked and in order."""
+    if not isinstance(blocks, Mapping) or not blocks:
+        raise ModelError(
+            f"{name} is {'empty' if isinstance(blocks, Mapping) else type(blocks).__name__}; "
+            "give a mapping from changes of level to blocks, such as {-1: A, 0: B, 1: C}"
+        )
+    out = {}
+    for key, block in blocks.items():
+        try:
+            change = operator.index(key)
+        except TypeError:
+            raise ModelError(f"{name} has the key {key!r}; changes of level are integers") from None
+        if not lowest <= change <= highest:
+            bound = f"at least {lowest}" if change < lowest else f"at most {highest}"
+            raise ModelError(f"{name} has the key {change}; changes must be {bound} here{hint}")
+        out[change] = block
+    return dict(sorted(out.items()))
+
+
+def time_of(diagonal: Array, row_sums: Array) -> Time:
+    """Rates sum to 0 and have a negative diagonal; probabilities sum to 1."""
+    if diagonal.min() >= 0:
+        return "discrete"
+    return "discrete" if np.abs(row_sums - 1).max() <= ROUNDED_BY_HAND else "continuous"
+
+
+def generator_row(
+    wide: Array,
+    names: Sequence[tuple[str, int]],
+    diagonal_at: int,
+    time: Time | None,
+    normalize: bool = False,
+    may_leak: bool = False,
+) -> tuple[Time, Array]:
+    """Check a row of blocks, set side by side, and rebuild its diagonal in place.
+
+    ``names`` has each block's name and width, and the local block starts at column ``diagonal_at``.
+    Returns the kind of time, and what each row lacks, which is 0 unless it ``may_leak``.
+    """
+    height, width = wide.shape
+    diagonal = wide.ravel()[diagonal_at :: width + 1][:height]
+    given = diagonal.copy()
+    diagonal.fill(0.0)
+    if not (wide.min() >= 0 and wide.max() < np.inf and abs(given).max() < np.inf):
+        diagonal[:] = np.where(np.isfinite(given), 0.0, given)
+        _refuse_entry(wide, names)
+    leaving = wide.dot(unit_column(width))
+    sums = leaving + given
+    time = time or time_of(given, sums)
+    discrete = time == "discrete"
+    if discrete and given.min() < -ROW_SUM_TOLERANCE:
+        diagonal[:] = given
+        _refuse_entry(wide, names)
+    if normalize and discrete and sums.min() > 0:
+        wide /= sums[:, None]
+        leaving /= sums
+    lacking = (1.0 if discrete else 0.0) - sums
+    slack = ROW_SUM_TOLERANCE * (1.0 if discrete else leaving)
+    wrong = abs(lacking) > slack
+    if normalize and (not discrete or sums.min() > 0):
+        wrong[:] = False
+    if wrong.any():
+        refused = wrong & (lacking < 0) if may_leak else wrong
+        if refused.any():
+            refuse_row_sum(int(refused.argmax()), sums, leaving, time, names)
+        leaving += lacking * wrong
+    np.negative(leaving, diagonal)
+    return time, lacking * wrong
+
+
+def refuse_row_sum(
+    row: int,
+    sums: Array,
+    leaving: Array,
+    time: Time,
+    names: Sequence[tuple[str, int]],
+    can_normalize: bool = True,
+) -> None:
+    target, scale = (1, 1.0) if time == "discrete" else (0, leaving[row])
+    listed = [name for name, _ in names if name]
+    blocks = " + ".join(listed if len(listed) <= 4 else [*listed[:2], "...", listed[-1]])
+    if can_normalize and abs(sums[row] - target) <= ROUNDED_BY_HAND * scale:
+        remedy = "if the entries were rounded, pass normalize=True to normalise the rows"
+    else:
+        remedy = "probabilities must sum to 1, and rates to 0 with their negative diagonal"
+    raise ModelError(
+        f"row {row} of {blocks} sums to {sums[row]:.12g}, not {target} as in {time} time; {remedy}"
+    )
+
+
+def _refuse_entry(wide: Array, names: Sequence[tuple[str, int]]) -> None:
+    row, column = (int(k) for k in np.argwhere(~np.isfinite(wide) | (wide < 0))[0])
+    value = wide[row, column]
+    for name, width in names:
+        if column < width:
+            fault = "negative" if np.isfinite(value) else "not finite"
+            raise ModelError(
+                f"{name} has {value} in row {row}, column {column}, which is {fault}; rates and "
+                "probabilities are finite, and only a generator's diagonal is negative"
+            )
+        column -= width
+
+
+def read_row(
+    blocks: Mapping[int, tuple[str, Array]], local: int, time: Time | None, normalize: bool
+) -> tuple[Time, dict[int, Array]]:
+    """Named blocks of one height as a checked row in generator form, with a block for ``local``."""
+    height = len(next(iter(blocks.values()))[1])
+    named = dict(blocks)
+    named.setdefault(local, ("the local block", np.zeros((height, height))))
+    names = [(name, block.shape[1]) for name, block in named.values()]
+    ends = np.cumsum([width for _, width in names]).tolist()
+    spans = {key: slice(end - width, end) for key, end, (_, width) in zip(named, ends, names)}
+    wide = np.concatenate([block for _, block in named.values()], axis=1)
+    wide = np.ascontiguousarray(wide)
+    time, _ = generator_row(wide, names, spans[local].start, time, normalize)
+    return time, {key: wide[:, span] for key, span in spans.items()}

@@ -1,1 +1,0 @@
-"""What a stationary law answers: probabilities, marginals, moments and tails."""

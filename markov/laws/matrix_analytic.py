@@ -1,0 +1,127 @@
+"""The stationary law of a chain whose levels repeat and have finitely many phases."""
+
+import math
+import operator
+from collections.abc import Callable
+
+import numpy as np
+
+from qtoeplitz.support.arrays import Array, padded_sum
+from qtoeplitz.support.immutable import cached_property
+from qtoeplitz.support.truncation import EPS, check_entries
+
+from ..blocks.perron import perron_root
+from ..blocks.root_finding import root_between
+from .distribution import Distribution
+from .marginal import Marginal, Masses, Tabulated
+from .recurrence import Recurrence
+
+
+class LevelMasses:
+    """The level's marginal, with the decay rate that the recurrence implies."""
+
+    floor = Recurrence.floor
+
+    def __init__(self, law: Recurrence) -> None:
+        self._law, self.pmf, self.sf, self.moment = law, law.pmf, law.sf, law.moment
+
+    @cached_property
+    def decay_rate(self) -> float:
+        """1 / z, where the sum of R[j] z**j has spectral radius 1 on the phases that have mass."""
+        used = np.flatnonzero(self._law.tail_moment(0) > 0)
+        ratios = self._law.ratios[:, used[:, None], used]
+        radius = perron_root(ratios.sum(axis=0))
+        if len(ratios) == 1 or radius == 0:
+            return radius
+        jumps = np.arange(1, len(ratios) + 1)
+
+        def growth(exponent: float) -> float:
+            weights = np.exp(exponent * (jumps - jumps[-1]))
+            top = perron_root(np.tensordot(weights, ratios, 1))
+            return math.log(top) + exponent * jumps[-1] if top else 1.0
+
+        low = -math.log(radius) / jumps[-1] / 2
+        high = 2 * low
+        while growth(high) < 0:
+            low, high = high, 1.5 * high
+        return math.exp(-root_between(growth, low, high))
+
+
+class MatrixAnalyticDistribution(Distribution):
+    """A `Distribution` given by Ramaswami's formula, of which the geometric law is a case."""
+
+    _law: Recurrence
+    _level: LevelMasses
+    _misfit: Callable[[], float]
+    _solver_error: float
+
+    def __init__(self, law: Recurrence, residual: Callable[[], float], solver_error: float) -> None:
+        self._set(_law=law, _level=LevelMasses(law), _misfit=residual, _solver_error=solver_error)
+
+    def _masses(self) -> Masses:
+        return self._level
+
+    def _vectors(self, levels: range) -> list[Array]:
+        check_entries(len(levels), len(self._law.weights), "this slice of levels")
+        return [row.copy() for row in self._law.vectors(levels)]
+
+    @cached_property
+    def residual(self) -> float:
+        return self._misfit()
+
+    @cached_property
+    def error_estimate(self) -> float:
+        # An error in R is met once for each level climbed, and (I - R)^-1 counts those.
+        law = self._law
+        climbed = float(law.tail_moment(0) @ law.total @ law.weights)
+        return 4 * (self._solver_error + EPS * math.sqrt(len(law.weights))) * (1 + climbed)
+
+    def marginal(self, axis: int = 0) -> Marginal:
+        """The law of the level, or for ``axis`` 1 that of the phase's index within its level."""
+        if axis != 1:
+            return super().marginal(axis)
+        return Marginal(Tabulated(padded_sum(self._law.tail_moment(0), *self._law.head)))
+
+    def levels(self, count: int, *, fft: bool = False) -> list[Array]:
+        """The vectors of the first ``count`` levels.
+
+        With ``fft``, Ramaswami's formula is applied as one division of power series, which is
+        faster for very many levels. The series are scaled by the decay rate first, so that far
+        levels keep their relative accuracy; a level far below its neighbours does not. Where that
+        scaling would drown the first levels, as a long jump from level 0 does, no FFT is used.
+        """
+        law = self._law
+        if not fft or operator.index(count) <= law.first:
+            return self[:count]
+        with np.errstate(over="ignore", invalid="ignore"):
+            rest = _by_fft(law.sources, law.ratios, count - law.first, self.decay_rate or 1.0)
+        # Rounding is even in the scaled series, so the first levels show its absolute worst.
+        known = np.array(self[law.first : min(count, law.first + 16)])
+        if not np.abs(rest[: len(known)] - known).sum() <= 1e-12 * known.sum():
+            return self[:count]
+        return [*self[: law.first], *rest]
+
+
+def _by_fft(sources: Array, ratios: Array, count: int, decay: float) -> Array:
+    """The coefficients of S(z) (I - R(z))^-1, by Newton's doubling of the inverse (Meini)."""
+    m = ratios.shape[1]
+    check_entries(8 * count, m * m, "Ramaswami's formula by FFT")
+
+    def scaled(terms: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            logarithms = np.log(np.maximum(terms[:count], 0.0))
+        return np.exp(logarithms - math.log(decay) * np.arange(len(logarithms))[:, None, None])
+
+    def product(a: Array, b: Array, length: int) -> Array:
+        points = 2 << length.bit_length()
+        spectra = [np.fft.rfft(terms[:length], points, axis=0) for terms in (a, b)]
+        return np.fft.irfft(spectra[0] @ spectra[1], axis=0)[:length]
+
+    rises = scaled(np.concatenate((np.zeros((1, m, m)), ratios)))
+    inverse = np.eye(m)[None]
+    while len(inverse) < count:
+        known = len(inverse)
+        overflow = product(rises, inverse, 2 * known)[known:]
+        inverse = np.concatenate((inverse, product(inverse, overflow, known)))
+    rows = product(scaled(sources[:, None, :]), inverse, count)[:, 0]
+    return np.maximum(rows, 0.0) * (decay ** np.arange(count))[:, None]

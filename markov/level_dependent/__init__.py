@@ -1,0 +1,1 @@
+"""Chains whose blocks change with the level: the chain, its methods and its law."""

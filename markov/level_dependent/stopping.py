@@ -1,0 +1,139 @@
+"""When a level-by-level computation has gone far enough."""
+
+import math
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from qtoeplitz import ConvergenceError
+from qtoeplitz.support.arrays import Array, padded_sum
+from qtoeplitz.support.truncation import EPS, check_entries
+
+from ..solvers.control import Control, Reporter, Step
+from .methods import Approximation, Method, Rows
+
+MAX_LEVELS = 50_000
+_LONGEST_FINITE = 500_000
+_GROWTH = 1.4
+_LOOK_AHEAD_LEVELS = 1000
+_LOOK_AHEAD_ENTRIES = 2**21
+_VANISHED = math.log(1e-300)
+_FRUITLESS_WORK = 2e9  # the sum of the cubes of the blocks' sizes
+
+
+class Progress(NamedTuple):
+    """All that is needed to go on."""
+
+    method: Method
+    last: Approximation | None = None
+    history: tuple[Step, ...] = ()
+    distance: float = math.inf
+    work: float = 0.0
+    rising: bool = True
+    """The mass of the top levels is not yet falling."""
+
+
+def grown(
+    progress: Progress, row: Rows, name: str, control: Control, min_levels: int, end: int
+) -> Progress:
+    """Go on until approximations that are well apart agree, and a look ahead changes nothing.
+
+    ``end`` is the last level if the user has named one, and else 0.
+    """
+    tol = control.tol or 1e-13
+    limit = control.max_iter or max(MAX_LEVELS, min_levels, min(end, _LONGEST_FINITE))
+    with closing(Reporter(name, control)) as report:
+        while not _is_done(progress, tol, min_levels, limit, end if end <= MAX_LEVELS else 0):
+            dear = progress.work > _FRUITLESS_WORK and progress.method.level > 200
+            fruitless = dear and progress.distance > 0.1
+            if progress.method.level >= limit or (fruitless and not control.max_iter):
+                raise _failure(progress, name, tol)
+            progress = _next(progress, row, limit, control.keep_iterates)
+            report(progress.history[-1])
+    return progress
+
+
+def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
+    before, level = progress.last, progress.method.level
+    target = min(int(_GROWTH * level) + 8, limit)
+    if before is not None:
+        m = len(before.vectors[-1])
+        check_entries(1, progress.method.entries + (target - level) * m * m, f"level {target}")
+    method = progress.method.advanced(row, target)
+    now = method.approximation(row)
+    work = progress.work + sum(float(len(v)) ** 3 for v in now.vectors[level + 1 :])
+    distance = math.inf
+    if before is not None:
+        pair = (np.concatenate(side.vectors) for side in (now, before))
+        distance = float(np.abs(padded_sum(next(pair), -next(pair))).sum())
+    # The masses are running products, whose rounding grows with the levels that count.
+    counted = np.flatnonzero(now.log_masses > -37)
+    noise = EPS * (8 + math.sqrt(len(counted)))
+    ratio = distance / progress.distance if 0 < progress.distance < math.inf else 0.5
+    if now.exact or distance <= 8 * noise:
+        error = noise if now.exact else max(noise, distance)
+    elif method.level < 1.2 * level:  # cut short by the limit, so too close to compare
+        error = max(distance, progress.history[-1].error_estimate)
+    else:
+        error = distance * max(1.0, ratio / (1 - ratio)) if ratio < 1 else 4 * distance
+        error = min(error, 2.0)
+    tenth = max(len(now.vectors) // 10, 2)
+    top, under = (
+        now.log_masses[-tenth:].max(),
+        now.log_masses[-2 * tenth : -tenth].max(initial=-math.inf),
+    )
+    step = Step(method.level, error, tuple(now.vectors) if keep else None)
+    return Progress(
+        method, now, (*progress.history, step), distance, work, top >= under > -math.inf
+    )
+
+
+def _is_done(progress: Progress, tol: float, min_levels: int, limit: int, end: int) -> bool:
+    if progress.last is None or progress.last.exact:
+        return progress.last is not None
+    level = progress.method.level
+    if (
+        progress.history[-1].error_estimate > tol
+        or progress.rising
+        or level < min(min_levels, limit)
+    ):
+        return False
+    agreed = level
+    for step in reversed(progress.history):
+        if step.error_estimate > tol:
+            break
+        agreed = step.iteration
+    vanished = progress.last.log_masses[-max(level // 10, 2) :].max() < _VANISHED
+    dear = progress.method.entries > _LOOK_AHEAD_ENTRIES and level > agreed
+    far = level >= max(1.9 * agreed, _LOOK_AHEAD_LEVELS) and not _flattens(progress.last.log_masses)
+    return dear or level >= limit or (level >= end and (vanished or far))
+
+
+def _flattens(log_masses: Array) -> bool:
+    """Whether the fall slackens faster than that of any power, as it does before a rise."""
+    tenths = np.array_split(log_masses, 10)
+    first, second, third = (float(tenth.max()) for tenth in tenths[-3:])
+    return second - third < 0.7 * (first - second)
+
+
+def _failure(progress: Progress, name: str, tol: float) -> ConvergenceError:
+    assert progress.last is not None
+    masses, level = np.exp(progress.last.log_masses), progress.method.level
+    upper, mean = masses[level // 2 + 1 :].sum(), masses @ np.arange(level + 1)
+    if upper > 1e-3 or progress.rising:
+        cause = (
+            f"the mass is going to ever higher levels: {upper:.1%} of it lies above level "
+            f"{level // 2}, with a mean level of {mean:.6g}, and the last levels hold "
+            f"{'more' if progress.rising else 'hardly less'} than those before. The chain is "
+            "unstable, or its law lies higher still"
+        )
+    else:
+        cause = f"the tail is long: {upper:.1e} of the mass lies above level {level // 2}"
+    return ConvergenceError(
+        f"{name} stopped at level {level}, with an estimated error of "
+        f"{progress.history[-1].error_estimate:.1e} against {tol:.1e}, because {cause}; check the "
+        "drift, or raise max_levels or tol",
+        tuple(progress.last.vectors),
+        progress.history,
+    )

@@ -1,0 +1,1 @@
+"""What users type: models given by their moves, which are read and checked here."""

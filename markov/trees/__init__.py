@@ -1,0 +1,1 @@
+"""Tree-like processes: the chain, its iterations and its law."""

@@ -1,0 +1,59 @@
+"""Whether a walk is positive recurrent (Fayolle, Malyshev and Menshikov), with no iteration.
+
+Far along x, y is a chain of its own. Where that chain is positive recurrent, the mean drift of x
+under its law must be negative; likewise with the axes swapped; and one of the two must be positive
+recurrent. A coordinate that is reset needs no drift.
+"""
+
+from typing import NamedTuple
+
+from ..errors import KINDS, ModelError, NotPositiveRecurrentError
+from .far_side import FarSide
+from .table import to
+
+
+class Verdict(NamedTuple):
+    kind: str
+    reason: str = ""
+
+    def require_stable(self) -> None:
+        if self.reason:
+            raise NotPositiveRecurrentError(
+                f"the walk is {self.kind}: {self.reason}, so there is no stationary law; "
+                "lower the rates up, raise the rates down, or add a reset"
+            )
+
+
+def comes_back(side: FarSide) -> bool:
+    """Whether x returns from the interior in a finite mean time, by drift or by a reset."""
+    return side.ends or side.interior_drift.sign < 0
+
+
+def verdict(along_x: FarSide, along_y: FarSide, names: tuple[str, str] = ("x", "y")) -> Verdict:
+    sides = (along_x, along_y, *names), (along_y, along_x, *names[::-1])
+    faults = []
+    if not (comes_back(along_x) or comes_back(along_y)):
+        if along_x.interior_drift.sign == along_y.interior_drift.sign == 0:
+            raise ModelError(
+                "the walk has no interior drift at all, and no reset: if it is stable, its tails "
+                "are power laws, which QT matrices cannot hold; give one coordinate a drift"
+            )
+        for side, other, name, _ in sides:
+            if side.interior_drift.sign > 0:
+                drift = side.interior_drift.value
+                reason = f"{name} has drift {drift:+.6g} in the interior"
+                faults.append((0 if _is_reset_on_the_axis(side, other) else 1, reason))
+    for side, other, name, other_name in sides:
+        for mean in side.drifts(comes_back(other)):
+            if mean.sign >= 0:
+                drift = mean.sign * abs(mean.value)
+                reason = f"{name} has drift {drift:+.6g}, averaged over {other_name}"
+                faults.append((mean.sign, reason))
+    sign, reason = max(faults, key=lambda fault: fault[0], default=(-1, ""))
+    return Verdict(KINDS[sign], reason)
+
+
+def _is_reset_on_the_axis(side: FarSide, other: FarSide) -> bool:
+    """A driftless y still reaches its axis, though in no finite mean time."""
+    wanders = other.interior_drift.sign == 0 and other.interior_drift.speed > 0
+    return wanders and any(isinstance(dx, to) for moves in side.table.cells[-1] for dx, _ in moves)

@@ -1,0 +1,122 @@
+"""The parts of a finite QT matrix: T(a), corrections wherever they sit, and a limit row.
+
+Nothing here is as long as the matrix, so the cost does not depend on its size until the
+corrections meet; then they merge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..parts.lowrank import Corner, Dense, factored
+from ..parts.symbol import Symbol
+from ..support.arrays import Array
+from ..support.immutable import Frozen, cached_property
+from ..support.truncation import check_length
+from .patches import Patch, picked
+
+ALWAYS_DENSE = 64
+"""Up to this size, inverses and functions of a finite matrix are those of its dense array."""
+LARGEST_DENSE = 4096
+"""Up to this size, so are those of a matrix that its symbol cannot serve."""
+
+
+class FiniteParts(Frozen):
+    """T(symbol) + the patches + e v^T, where v is the sum of ``limits``: patches of one row."""
+
+    shape: tuple[int, int]
+    symbol: Symbol
+    patches: tuple[Patch, ...]
+    limits: tuple[Patch, ...]
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        symbol: Symbol,
+        patches: tuple[Patch, ...] = (),
+        limits: tuple[Patch, ...] = (),
+    ) -> None:
+        # Cutting a symbol off at the shape would give its Hankel matrices full rank.
+        if max(shape) <= 4 * ALWAYS_DENSE:
+            symbol = symbol._between(1 - shape[0], shape[1] - 1)
+        self._set(shape=shape, symbol=symbol, patches=patches, limits=limits)
+
+    @cached_property
+    def size(self) -> float:
+        limit = sum(float(np.abs(row.term.toarray()).sum()) for row in self.limits)
+        return self.symbol.norm + max((p.term._size for p in self.patches), default=0.0) + limit
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        terms = (patch.term.dtype for patch in self.patches + self.limits)
+        return np.result_type(self.symbol.coefficients, *terms)
+
+    def mapped(self, symbol: Symbol, change: Callable[[Corner], Corner]) -> FiniteParts:
+        patches, limits = (
+            tuple(patch._replace(term=change(patch.term)) for patch in group)
+            for group in (self.patches, self.limits)
+        )
+        return FiniteParts(self.shape, symbol, patches, limits)
+
+    def transposed(self) -> FiniteParts:
+        patches = self.patches
+        if self.limits:
+            check_length(
+                self.shape[0], "the transpose of a limit row, as the norms 1 and 2 take it,"
+            )
+            patches += tuple(repeated(row, self.shape[0]) for row in self.limits)
+        return FiniteParts(self.shape[::-1], self.symbol._transposed(), tuple(p.T for p in patches))
+
+    def entries(self, rows: range, columns: range) -> Array:
+        i, j = (np.arange(r.start, r.stop, r.step) for r in (rows, columns))
+        block = self.symbol._block(rows, columns).astype(self.dtype, copy=False)
+        for patches, at in ((self.patches, i), (self.limits, 0 * i)):
+            for patch in patches:
+                down, across = _inside(at, patch.rows), _inside(j, patch.columns)
+                part = patch.term._entries(at[down] - patch.row, j[across] - patch.column)
+                block[down, across] += part
+        return block
+
+    def times(self, vectors: Array) -> Array:
+        """A x for each row x, which may stop short of the matrix's width."""
+        out = self._applied(self.symbol, self.patches, vectors, self.shape[0])
+        for row in self.limits:
+            out += row.term._times(picked(vectors, row.columns))
+        return out
+
+    def left_times(self, vectors: Array) -> Array:
+        """x A for each row x."""
+        patches = tuple(patch.T for patch in self.patches)
+        out = self._applied(self.symbol._transposed(), patches, vectors, self.shape[1])
+        for row in self.limits:
+            out[:, row.column : row.columns.stop] += (
+                vectors.sum(axis=1)[:, None] * row.term.toarray()
+            )
+        return out
+
+    def _applied(
+        self, symbol: Symbol, patches: tuple[Patch, ...], vectors: Array, length: int
+    ) -> Array:
+        out = picked(symbol._times(vectors), range(length))
+        out = out.astype(np.result_type(out, self.dtype), copy=False)
+        for patch in patches:
+            out[:, patch.row : patch.rows.stop] += patch.term._times(picked(vectors, patch.columns))
+        return out
+
+
+def repeated(row: Patch, height: int) -> Patch:
+    """A piece of the limit row, written out as a correction."""
+    return Patch(0, row.column, factored(np.ones((1, height)), row.term.toarray()))
+
+
+def limit_piece(start: int, values: Array) -> Patch:
+    return Patch(0, start, Dense(values[None]))
+
+
+def _inside(indices: Array, places: range) -> slice:
+    """Where monotone indices lie among the places."""
+    hits = np.flatnonzero((indices >= places.start) & (indices < places.stop))
+    return slice(hits[0], hits[-1] + 1) if len(hits) else slice(0)

@@ -1,0 +1,1 @@
+"""The parts, the arithmetic and the inverse of a semi-infinite QT matrix."""

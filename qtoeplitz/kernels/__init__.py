@@ -1,0 +1,1 @@
+"""FFT, BLAS, Hankel and Toeplitz products on plain arrays."""

@@ -1,0 +1,1 @@
+"""Linear systems, norms, matrix functions and matrix equations."""

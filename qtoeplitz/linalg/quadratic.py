@@ -1,0 +1,87 @@
+"""The quadratic matrix equation, which need not be stochastic."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from ..finite.parts import LARGEST_DENSE
+from ..matrix.quasi_toeplitz import QT, sum_of_products
+from ..matrix.sections import patches_of
+from ..spectrum.curve import symbol_curve
+from ..support.cyclic_reduction import Algebra, cyclic_reduction
+from ..support.errors import ConvergenceError, NotInvertibleError
+from ..support.truncation import current_tolerance, relaxed
+from .equations import DOUBLINGS, check_shapes, checked, solve_stein
+from .systems import inv
+
+_SPARE_STEPS = 8
+
+
+def solve_quadratic(A: QT, B: QT, C: QT) -> QT:
+    """The solution X of A X^2 + B X + C = 0 that has the least spectral radius.
+
+    Cyclic reduction finds it when a circle round 0 parts the smaller roots from the larger ones.
+    Raises ConvergenceError if none does. For a Markov chain's G, use ``markov.QBD``, which also
+    handles roots that meet.
+    """
+    check_shapes(A, B, C, "solve_quadratic")
+    small, large = _root_moduli(A, B, C)
+    if small < large * (1 - 1e-9):
+        steps = _SPARE_STEPS + math.log2(40 / math.log(min(large / max(small, 1e-300), 1e10)))
+        scale = math.sqrt(max(small, 1e-8 * min(large, 1.0)) * min(large, 1e8 * max(small, 1.0)))
+    elif A.shape[0] <= LARGEST_DENSE:
+        steps, scale = 0, math.sqrt((C._size or 1.0) / (A._size or 1.0))
+    else:
+        raise ConvergenceError(
+            f"the symbols' smaller root reaches the modulus {small:.6g}, and the larger one falls "
+            f"to {large:.6g}, so no circle parts them, and no QT solution has the least spectrum"
+        )
+    try:
+        for count, step in enumerate(cyclic_reduction(C / scale, B, A * scale, _algebra()), 1):
+            # Past the steps that the symbols need, only isolated roots are left to part.
+            spreading = count >= steps and _reach(step.hat) > LARGEST_DENSE
+            if step.error <= current_tolerance() or count >= DOUBLINGS or spreading:
+                break
+        X = -(inv(step.hat) @ C)
+    except (NotInvertibleError, OverflowError) as error:
+        raise ConvergenceError(f"cyclic reduction broke down: {error}") from error
+    return _polished(A, B, C, X)
+
+
+def _polished(A: QT, B: QT, C: QT, X: QT) -> QT:
+    """Roots of nearly equal modulus cost the reduction digits, which Newton's method wins back."""
+    U = A @ X + B
+    with suppress(ConvergenceError, NotInvertibleError):
+        for _ in range(4):
+            misfit = sum_of_products([C], [(U, X)])
+            if not 1e3 * current_tolerance() * U._size * X._size < misfit._size < 1e-2 * C._size:
+                break
+            N = -inv(U)
+            X = X + solve_stein(N @ A, X, N @ misfit)
+            U = A @ X + B
+    return checked(X, [C], [(U, X)], C._size, "the quadratic equation")
+
+
+def _reach(A: QT) -> int:
+    return max([0, *(max(patch.term.shape) for patch in patches_of(A)[0])])
+
+
+def _algebra() -> Algebra:
+    return Algebra(
+        lambda B, _: -inv(B),
+        lambda addends, a, b: sum_of_products(addends, [(a, b)]),
+        lambda A: A._size,
+        lambda update, total: update._size / (total._size or 1.0),
+        relaxed,
+        current_tolerance(),
+    )
+
+
+def _root_moduli(A: QT, B: QT, C: QT) -> tuple[float, float]:
+    """The largest modulus of the symbols' smaller root, and the least of their larger one."""
+    points = 8 * min(max(M.symbol.band for M in (A, B, C)), 256) + 256
+    a, b, c = (symbol_curve(M, points) / (B._size or 1.0) for M in (A, B, C))
+    root = np.sqrt(b * b - 4 * a * c)
+    half_sum = np.maximum(abs(b + root), abs(b - root)) / 2 + 1e-150
+    return float((abs(c) / half_sum).max()), float((half_sum / (abs(a) + 1e-150)).min())

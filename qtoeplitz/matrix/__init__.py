@@ -1,0 +1,1 @@
+"""The QT class, with its constructors, sections and files."""

@@ -1,0 +1,161 @@
+"""The Wiener-Hopf factorization a = u l, by splitting the Fourier series of log a."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..kernels import fft, unit_circle
+from ..support.arrays import Array, euclidean
+from ..support.errors import NotInvertibleError
+from ..support.immutable import Frozen, cached_property
+from ..support.truncation import EPS, check_length, current_tolerance
+from .symbol import Symbol, as_symbol, laurent
+
+_VANISHING = 16 * EPS
+
+
+class VanishingSymbolError(NotInvertibleError):
+    """The one cause that leaves a large finite matrix with a moderate condition number."""
+
+
+class WienerHopf(Frozen):
+    """The factors of a(z) = u(z) l(z), so that T(a) = T(u) T(l) and T(a)^-1 = T(1/l) T(1/u).
+
+    u has no negative powers, and no zero inside the unit circle. l has no positive powers, no
+    zero outside the circle, and constant term 1. `wiener_hopf` makes one.
+    """
+
+    symbol: Symbol
+    """a."""
+    inverse: Symbol
+    """1 / a."""
+    upper_inverse: Symbol
+    """1 / u."""
+    lower_inverse: Symbol
+    """1 / l."""
+
+    @cached_property
+    def upper(self) -> Symbol:
+        """u."""
+        return (self.symbol * self.lower_inverse)._between(0, self.symbol.highest)
+
+    @cached_property
+    def lower(self) -> Symbol:
+        """l."""
+        return (self.symbol * self.upper_inverse)._between(self.symbol.lowest, 0)
+
+    def __repr__(self) -> str:
+        return f"<WienerHopf: a of band {self.symbol.band}, 1/a of band {self.inverse.band}>"
+
+
+def wiener_hopf(symbol: Symbol | Mapping[int, complex]) -> WienerHopf:
+    """Factor a(z) = u(z) l(z), with T(u) upper and T(l) lower triangular, both invertible.
+
+    The factorization exists exactly when a has no zero on the unit circle and winding number 0;
+    NotInvertibleError says which of the two fails. SizeLimitError means that a zero lies so
+    near the circle that the band of 1/a passes the size limit.
+    """
+    factors, winding = factors_and_winding(as_symbol(symbol))
+    if winding:
+        raise NotInvertibleError(
+            f"the symbol has winding number {winding} around 0, so the matrix has no inverse "
+            f"whatever its correction; if the diagonals are misplaced, shift them by {-winding}"
+        )
+    return factors
+
+
+def factors_and_winding(a: Symbol) -> tuple[WienerHopf, int]:
+    """The winding number w of a, and the factors of a / z**w."""
+    # A small grid costs less than a second attempt does.
+    reach = max(-a.lowest, a.highest)
+    length = fft.fast_length(max(256, 6 * reach + min(6 * reach, 512)))
+    while True:
+        values = unit_circle.samples(a.coefficients, a.lowest, length)
+        modulus = np.abs(values)
+        angle = -2 * math.pi * int(modulus.argmin()) / length
+        _refuse_zero(a, float(modulus.min()), angle)
+        factors = _split(a, values, modulus, length)
+        if factors is not None:
+            return factors
+        band = _band_of_inverse(a, angle, 2 * math.pi / length)
+        check_length(
+            max(band, length // 2), "the inverse of a symbol with a zero this near |z| = 1"
+        )
+        length = fft.fast_length(max(2 * length, int(2.7 * band)))
+
+
+def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[WienerHopf, int] | None:
+    """The factors and the winding number, or None if the grid is too coarse for it."""
+    real = len(values) < length
+    phase = np.angle(values)
+    jumps = np.rint((phase[1:] - phase[:-1]) / (2 * np.pi))
+    if jumps.any():
+        phase[1:] -= 2 * np.pi * jumps.cumsum()
+    # The grid runs clockwise, and a real symbol's covers half of the circle.
+    winding = -round((phase[-1] - phase[0]) / (np.pi if real else 2 * np.pi))
+    if winding:
+        phase += 2 * np.pi * winding / length * np.arange(len(values))
+    # Rounding moves a by about eps |a|, and so moves log a by that over a.
+    condition = a.norm / modulus
+    noise = 8 * EPS * euclidean(condition) / math.sqrt(len(condition))
+    logarithm = fft.inverse_transform(1j * (phase - phase[0]) - np.log(condition), length)
+    if np.abs(logarithm[7 * length // 16 : 9 * length // 16]).max() > max(
+        noise, current_tolerance()
+    ):
+        return None
+    if winding:
+        values = values * unit_circle.grid(length, real) ** -winding
+        a = Symbol(a.coefficients, a.lowest - winding)
+    logarithm[: length // 2 + 1] = 0
+    lower_inverse = np.exp(-fft.transform(logarithm, length))
+    inverse = 1 / values
+    symbols = []
+    for samples in (inverse, inverse / lower_inverse, lower_inverse):
+        series = unit_circle.resolved(samples, length, 8 * noise)
+        if series is None:
+            return None
+        symbols.append(laurent(series[0], series[1]))
+    factors = WienerHopf._of(
+        symbol=a,
+        inverse=symbols[0],
+        upper_inverse=symbols[1]._between(0, length),
+        lower_inverse=symbols[2]._between(-length, 0),
+    )
+    return factors, winding
+
+
+def _refuse_zero(a: Symbol, modulus: float, angle: float) -> None:
+    if modulus <= _VANISHING * a.norm:
+        point = np.round(np.exp(1j * angle), 6) + 0
+        raise VanishingSymbolError(
+            f"the symbol vanishes on the unit circle, at z = {point:.6g}, so the matrix has no "
+            "bounded inverse; add a multiple of the identity, or take a finite shape"
+        )
+
+
+def _band_of_inverse(a: Symbol, angle: float, spacing: float) -> float:
+    """The band of 1/a that the zero near this angle calls for; 0 if none is that near.
+
+    It saves doubling the grid all the way to the size limit when a zero lies on the circle.
+    """
+    powers = np.arange(a.lowest, a.highest + 1)
+    reach = min(4 * spacing, 8 / a.band)
+    zero = complex(angle)
+    for _ in range(60):
+        terms = a.coefficients * np.exp(1j * zero * powers)
+        value, weighted = terms.sum(), terms * powers
+        slope, curvature = 1j * weighted.sum(), -(weighted * powers).sum()
+        root = np.sqrt(slope / a.norm * slope / a.norm - 2 * value / a.norm * curvature / a.norm)
+        divisor = max(slope / a.norm + root, slope / a.norm - root, key=abs)
+        step = 2 * value / a.norm / divisor if divisor else 0
+        zero -= step
+        if abs(zero - angle) > reach:
+            return 0.0
+        if abs(step) <= 1e-9 * abs(zero.imag) or abs(value) <= EPS * a.norm:
+            break
+    on_circle = abs((a.coefficients * np.exp(1j * zero.real * powers)).sum())
+    _refuse_zero(a, on_circle / math.sqrt(a.band), zero.real)
+    return -math.log(current_tolerance()) / max(abs(zero.imag), EPS)

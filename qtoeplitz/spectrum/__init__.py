@@ -1,0 +1,1 @@
+"""The symbol's curve, and isolated eigenvalues."""

@@ -1,0 +1,1 @@
+"""Errors, immutable values, limits and display: all that markov may use beside public names."""
