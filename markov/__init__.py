@@ -4,9 +4,9 @@ from qtoeplitz import ConvergenceError, SizeLimitError
 
 from . import gallery
 from .chains.gm1 import GM1
+from .chains.mg1 import MG1
 from .chains.non_skip_free import NonSkipFree
 from .chains.qbd import QBD
-from .chains.skip_free_down import MG1
 from .errors import ModelError, NotPositiveRecurrentError
 from .laws.distribution import Distribution
 from .laws.marginal import Marginal

@@ -8,11 +8,15 @@ import numpy as np
 
 import qtoeplitz as qt
 from qtoeplitz import QT, Vector
-from qtoeplitz.matrix.quasi_toeplitz import sum_of_products
 from qtoeplitz.support.truncation import current_tolerance, relaxed
 
 from . import interface
 from .grid import Grid
+
+
+def seen_from(block: QT, last: bool) -> QT:
+    """A large finite block as a semi-infinite one: from its first phase, or back from its last."""
+    return block._seen_from(last)
 
 
 @interface.sojourn.register(QT)
@@ -60,8 +64,9 @@ def _vector_norm(vector: Vector) -> float:
     return float(np.abs(vector.head).sum()) if vector.limit == 0 else np.inf
 
 
+@interface.size.register(Vector)
 @interface.size.register(QT)
-def _size(block: QT) -> float:
+def _size(block: QT | Vector) -> float:
     return block._size
 
 
@@ -100,7 +105,7 @@ def _rank_one(block: QT, column: Any, row: Any) -> QT:
 
 @interface.fused.register(QT)
 def _fused(like: QT, addends: Sequence[QT], products: Sequence[tuple[QT, QT]]) -> QT:
-    return sum_of_products(addends, products)
+    return QT._sum_of_products(addends, products)
 
 
 @interface.grid.register(QT)

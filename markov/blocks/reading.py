@@ -1,5 +1,6 @@
 """The user's dense blocks, checked and put in generator form."""
 
+import math
 import operator
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -7,9 +8,11 @@ from typing import Any, Literal
 import numpy as np
 
 from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.immutable import freeze
 from qtoeplitz.support.truncation import check_entries
 
 from ..errors import ModelError
+from .interface import Block, identity
 
 Time = Literal["continuous", "discrete"]
 Named = tuple[str, Any]
@@ -72,6 +75,24 @@ def keyed(blocks: Any, name: str, lowest: float, highest: float, hint: str = "")
             raise ModelError(f"{name} has the key {change}; changes must be {bound} here{hint}")
         out[change] = block
     return dict(sorted(out.items()))
+
+
+def named(
+    blocks: Any, name: str, lowest: float, highest: float, hint: str = ""
+) -> dict[int, Named]:
+    checked = keyed(blocks, name, lowest, highest, hint)
+    return {k: (f"{name}[{k}]", block) for k, block in checked.items()}
+
+
+def by_level_left(first_column: Any, highest: int) -> dict[int, Named]:
+    return {
+        -k: block for k, block in named(first_column, "first_column", -math.inf, highest).items()
+    }
+
+
+def in_own_time(local: Block, time: Time) -> Block:
+    """A local block in generator form, as the user would write it."""
+    return freeze(local + identity(local)) if time == "discrete" else local
 
 
 def time_of(diagonal: Array, row_sums: Array) -> Time:

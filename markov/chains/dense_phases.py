@@ -20,7 +20,7 @@ from ..solvers.newton import correction
 from ..solvers.shift import shifted_to_infinity, shifted_to_zero
 from .drifts import Drifts
 
-_NEAR_CRITICAL = 1e-2
+NEAR_CRITICAL = 1e-2
 _LARGEST_DOUBLING = 600  # rows in all; beyond, point-wise reduction is faster
 _QUICK_STEPS = 100
 
@@ -81,7 +81,7 @@ class DensePhases:
     def wants_shift(self, method: str) -> bool:
         if method in LINEAR or self._is_subtraction_free(method) or not self._can_shift():
             return False
-        return method in SUBSPACE or abs(self.drifts.relative[0]) < _NEAR_CRITICAL
+        return method in SUBSPACE or abs(self.drifts.relative[0]) < NEAR_CRITICAL
 
     def _is_subtraction_free(self, method: str) -> bool:
         pointwise = method == "cr" and self.equation.longest_jump > 1

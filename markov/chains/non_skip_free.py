@@ -4,23 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from qtoeplitz.support.immutable import cached_property
-from qtoeplitz.support.truncation import DEFAULT_TOLERANCE
-
-from ..blocks.interface import grid
-from ..blocks.reading import Named, Time
+from ..blocks.reading import Time, by_level_left, named
 from ..errors import ModelError
-from ..solvers.choice import LINEAR_STEPS
-from ..solvers.control import Control, converge
-from ..solvers.differences import from_differences
-from ..solvers.equation import Equation
-from ..solvers.first_row import first_row, whole_matrix
+from ..solvers.control import Control
 from ..solvers.solution import Solution
-from .dense_phases import DensePhases
-from .homogeneous import Homogeneous
-from .skip_free_down import named
+from .homogeneous import Homogeneous, read_phases
 
 
 class NonSkipFree(Homogeneous):
@@ -44,40 +32,18 @@ class NonSkipFree(Homogeneous):
         time: Time | None = None,
         normalize: bool = False,
     ) -> None:
-        self._read(
+        phases = read_phases(
             named(blocks, "blocks", -math.inf, math.inf),
             {} if first_row is None else named(first_row, "first_row", 0, math.inf),
             {} if first_column is None else by_level_left(first_column, -1),
             time,
             normalize,
         )
-
-    @cached_property
-    def _phases(self) -> Any:
-        if self._qt:
-            return self._qt
-        N, like = self._depth, self._blocks[0]
-        steps = dict(enumerate(self._blocks, -N))
-        reblocked = [
-            grid(like, [[steps.get(k * N + j - i) for j in range(N)] for i in range(N)])
-            for k in range(-1, -(-max(steps) // N) + 1)
-        ]
-        return DensePhases(Equation(np.array(reblocked), True, self._rate))
+        super().__init__(phases)
 
     def _solve(self, method: str, control: Control, shift: bool | None, start: Any) -> Solution:
         if method != "first-row":
             return super()._solve(method, control, shift, start)
-        if shift or start is not None or self._qt:
-            raise ModelError(
-                "'first-row' runs from 0, unshifted, on dense blocks; drop the options"
-            )
-        rows = from_differences(first_row(self._blocks, self._depth, self._rate))
-        estimates = (estimate.mapped(whole_matrix) for estimate in rows)
-        outcome = converge(estimates, method, control, DEFAULT_TOLERANCE, LINEAR_STEPS)
-        return self._solution(method, self._phases.verified(outcome, method, False, control.tol))
-
-
-def by_level_left(first_column: Any, highest: int) -> dict[int, Named]:
-    return {
-        -k: block for k, block in named(first_column, "first_column", -math.inf, highest).items()
-    }
+        if shift or start is not None:
+            raise ModelError("'first-row' runs from 0, unshifted; drop the options")
+        return self._phases.solve_first_block_row(control)

@@ -6,8 +6,9 @@ from qtoeplitz import QT
 from qtoeplitz.support.immutable import freeze
 
 from ..blocks.interface import Block
-from ..blocks.reading import Time, as_block
-from .skip_free_down import SkipFreeDown
+from ..blocks.reading import Time, as_block, in_own_time
+from .homogeneous import read_phases
+from .mg1 import SkipFreeDown
 
 
 class QBD(SkipFreeDown):
@@ -43,27 +44,27 @@ class QBD(SkipFreeDown):
             }
         blocks = {-1: ("down", down), 0: ("local", local), 1: ("up", up)}
         first_column = {} if down1 is None else {1: ("down1", down1)}
-        self._read(blocks, first_row, first_column, time, normalize)
+        super().__init__(read_phases(blocks, first_row, first_column, time, normalize))
 
     @property
     def down(self) -> Block:
         """The block from a level to the one below."""
-        return self._blocks[0]
+        return self._phases.blocks[0]
 
     @property
     def local(self) -> Block:
         """The block within a level."""
-        return self._in_own_time(self._blocks[1])
+        return in_own_time(self._phases.blocks[1], self.time)
 
     @property
     def up(self) -> Block:
         """The block from a level to the one above."""
-        return self._blocks[2]
+        return self._phases.blocks[2]
 
     @property
     def local0(self) -> Block:
         """The block within level 0."""
-        return self._in_own_time(self._boundary_block(0, 0))
+        return in_own_time(self._boundary_block(0, 0), self.time)
 
     @property
     def up0(self) -> Block:
@@ -76,7 +77,7 @@ class QBD(SkipFreeDown):
         return self._boundary_block(1, 0)
 
     def _boundary_block(self, level: int, target: int) -> Block:
-        return freeze((self._qt.row(level) if self._qt else self._row(level))[target])
+        return freeze(self._phases.row(level)[target])
 
 
 def _stopped(down: Any, local: Any) -> Any:

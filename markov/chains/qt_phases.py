@@ -5,16 +5,16 @@ from numbers import Number
 from typing import Any
 
 from qtoeplitz import QT, ConvergenceError
-from qtoeplitz.matrix.arguments import shape_name
+from qtoeplitz.support.display import shape_name
 
-from ..blocks.interface import norm, precision, rank_one
+from ..blocks.interface import norm, precision, rank_one, size
 from ..blocks.reading import Named, Time
 from ..errors import ModelError
-from ..laws.distribution import Distribution
-from ..solvers.choice import quickest_passage
+from ..solvers.choice import Phases, quickest_passage
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
 from ..solvers.equation import Equation
 from ..solvers.shift import shifted_to_zero
+from .phases import ChainPhases
 
 NamedRow = dict[int, tuple[str, QT]]
 
@@ -50,26 +50,20 @@ def qt_rows(
     return [first, far | {-n: as_qt(*named) for n, named in first_column.items()}, far]
 
 
-class QTPhases:
-    """The `Phases` of QT blocks. A subclass knows the drifts, and has the vectors of the shift."""
+class QTPhases(ChainPhases):
+    """QT blocks, for chain and solvers. A subclass has the drifts and the vectors of the shift."""
 
     e: Any
     u: Any
 
     def __init__(self, rows: list[NamedRow], time: Time, rate: float) -> None:
         self.rows, self.time = rows, time
-        blocks = tuple(self.row(2).values())
-        self.equation = Equation(blocks, False, 1.0 if time == "discrete" else rate)
+        self.blocks = tuple(self.row(2).values())
+        self.equation = Equation(self.blocks, False, 1.0 if time == "discrete" else rate)
 
     @property
-    def drift(self) -> float:
-        raise NotImplementedError
-
-    def classify(self) -> str:
-        raise NotImplementedError
-
-    def stationary(self, control: Control) -> Distribution:
-        raise NotImplementedError
+    def passage(self) -> Phases:
+        return self
 
     def is_stochastic(self) -> bool:
         raise NotImplementedError
@@ -79,7 +73,6 @@ class QTPhases:
         raise NotImplementedError
 
     def row(self, level: int) -> dict[int, QT]:
-        """In generator form, by the level entered."""
         row = {level + k: block for k, (_, block) in self.rows[level].items()}
         if self.time == "discrete":
             row[level] = row[level] - row[level] ** 0
@@ -111,7 +104,7 @@ class QTPhases:
             start = choices[start]
         elif not (start is None or isinstance(start, QT)):
             raise ModelError(f"start is a {type(start).__name__}; with QT blocks, give a QT")
-        if self.needs_limit() and not (shifted or (start is not None and start._has_limit)):
+        if self.needs_limit() and not (shifted or (start is not None and len(start.limit))):
             raise ModelError(
                 "the level drifts up in the interior, so G has a limit row, which an unshifted "
                 "iteration from this start never reaches; leave shift and start unset, or give "
@@ -122,7 +115,7 @@ class QTPhases:
     def verified(self, outcome: Outcome, method: str, shifted: bool, tol: float | None) -> Outcome:
         """The row sums must be 1 exactly when the level is recurrent."""
         G = outcome.value
-        lack = (self.e - G @ self.e)._size
+        lack = size(self.e - G @ self.e)
         limit = 100 * max(ACCEPTABLE_ERROR, 1e3 * precision(G), tol or 0.0)
         if self.is_stochastic() and lack <= limit:
             return outcome._replace(error=max(outcome.error, lack))

@@ -7,16 +7,18 @@ import scipy.sparse
 
 import qtoeplitz as qt
 from qtoeplitz import QT, SizeLimitError
-from qtoeplitz.matrix.sections import seen_from
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 
+from ..blocks.quasi_toeplitz import seen_from
 from ..blocks.reading import Time
 from ..errors import KINDS
 from ..laws.distribution import Distribution
 from ..solvers.control import Control
 from ..walks.far_side import Drift
 from ..walks.stability import comes_back
+from .dense_phases import NEAR_CRITICAL
+from .finite_phases import FinitePhases
 from .infinite_phases import InfinitePhases
 from .qt_phases import NamedRow, QTPhases
 
@@ -39,11 +41,11 @@ def _end(rows: list[NamedRow], last: bool) -> list[NamedRow]:
 
 
 class NarrowStrip(QTPhases):
-    def __init__(self, rows: list[NamedRow], dense_chain: Any) -> None:
-        self._dense = dense_chain
+    def __init__(self, rows: list[NamedRow], dense: FinitePhases) -> None:
+        self._dense = dense
         n = rows[2][0][1].shape[0]
         self.e, self.u = _shift_vectors(n, np.full(n, 1 / n), False)
-        super().__init__(rows, dense_chain.time, dense_chain._rate)
+        super().__init__(rows, dense.time, dense.rows.rate)
 
     @property
     def drift(self) -> float:
@@ -53,18 +55,18 @@ class NarrowStrip(QTPhases):
         return self._dense.classify()
 
     def stationary(self, control: Control) -> Distribution:
-        return self._dense._law(control)
+        return self._dense.stationary(control)
 
     def is_stochastic(self) -> bool:
-        return self._dense._phases.is_stochastic()
+        return self._dense.passage.is_stochastic()
 
     def needs_limit(self) -> bool:
         return False
 
     def wants_shift(self, method: str) -> bool:
         inside = sum(k * block.symbol.coefficients.sum() for k, (_, block) in self.rows[2].items())
-        drifts = self._dense._drifts
-        slow = inside >= 0 or drifts.relative[0] > -1e-2
+        drifts = self._dense.drifts
+        slow = inside >= 0 or drifts.relative[0] > -NEAR_CRITICAL
         return bool(slow and len(drifts.classes) == 1 and self.is_stochastic())
 
 

@@ -9,6 +9,7 @@ from qtoeplitz import QT, LowRank, Symbol
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS, check_entries
 
+from ..blocks.interface import size
 from ..blocks.reading import ROW_SUM_TOLERANCE, Time, refuse_row_sum, time_of
 from ..errors import ModelError
 from .table import Change, Move, Moves, MoveTable, check_depth, landing, to
@@ -80,7 +81,7 @@ def level_moves(
     width = max(depth + 1 + max(b.symbol.highest, 0) for b in blocks)
     width = max(width, *(max(b.correction.shape[1], len(b.limit)) for b in blocks))
     check_entries(len(row) * (depth + 1), width, "the boundary of these blocks")
-    noise = 16 * EPS * max(block._size for block in blocks)
+    noise = 16 * EPS * max(map(size, blocks))
     sections = {k: _real_section(name, block, depth + 1, width) for k, (name, block) in row.items()}
     sums = np.sum([section.sum(axis=1) for section in sections.values()], axis=0)
     diagonal = sections[0].diagonal().copy()

@@ -126,7 +126,7 @@ class TiltedLaw:
         """
         law, levels = self.law, range(self.law.first + _TRACED_LEVELS)
         sizes = np.array([euclidean(row.head) for row in law.vectors(levels)])
-        reach = np.array([column._size for column in law.descendants_by_level(_TRACED_LEVELS + 1)])
+        reach = np.array([size(column) for column in law.descendants_by_level(_TRACED_LEVELS + 1)])
         made = np.maximum(sizes, self.gain * np.append(0.0, sizes[:-1]))[law.first - 1 :]
         worst = [(made[: k + 1] * reach[k::-1]).max() for k in range(1, len(made))]
         own, inherited = self.noise * sizes, self.noise * np.append(sizes[: law.first], worst)

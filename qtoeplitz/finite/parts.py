@@ -14,6 +14,7 @@ import numpy as np
 from ..parts.lowrank import Corner, Dense, factored
 from ..parts.symbol import Symbol
 from ..support.arrays import Array
+from ..support.errors import SizeLimitError
 from ..support.immutable import Frozen, cached_property
 from ..support.truncation import check_length
 from .patches import Patch, picked
@@ -48,6 +49,18 @@ class FiniteParts(Frozen):
     def size(self) -> float:
         limit = sum(float(np.abs(row.term.toarray()).sum()) for row in self.limits)
         return self.symbol.norm + max((p.term._size for p in self.patches), default=0.0) + limit
+
+    def require_ends_apart(self) -> None:
+        n = self.shape[0]
+        margin = n // 2 - self.symbol.band
+        if any(
+            max(p.rows.stop, p.columns.stop) > margin and min(p[:2]) < n - margin
+            for p in self.patches + self.limits
+        ):
+            raise SizeLimitError(
+                f"this {n} x {n} matrix is too large to be dense, and its ends are coupled by its "
+                "band or a correction; use a smaller one, or keep the corrections apart"
+            )
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.linalg
 
 from ..finite.parts import ALWAYS_DENSE, LARGEST_DENSE
-from ..matrix.arguments import shape_name
 from ..matrix.quasi_toeplitz import QT, require_square, sum_of_products
 from ..matrix.sections import from_dense
 from ..spectrum.curve import spectrum_sample, symbol_curve
 from ..support.arrays import Array
+from ..support.display import shape_name
 from ..support.errors import ConvergenceError, NotInvertibleError, SizeLimitError
 from ..support.truncation import EPS, current_tolerance, relaxed
 from .systems import inv

@@ -9,7 +9,7 @@ import scipy.linalg
 from ..finite.parts import LARGEST_DENSE
 from ..kernels import fft, unit_circle
 from ..matrix.quasi_toeplitz import QT
-from ..matrix.sections import patches_of, seen_from, to_sparse
+from ..matrix.sections import patches_of, to_sparse
 from ..parts.symbol import Symbol
 from ..parts.wiener_hopf import wiener_hopf
 from ..support.arrays import euclidean, fitted
@@ -96,7 +96,7 @@ def _finite(A: QT) -> float:
             return math.sqrt(_banded(gram, min(width, n)))
         # Cutting a side off at n moves the top of the spectrum by O((band / n)^2).
         if n > 1e6 * gram.symbol.band:
-            return math.sqrt(max(_semi_infinite(seen_from(gram, last)) for last in (False, True)))
+            return math.sqrt(max(_semi_infinite(gram._seen_from(last)) for last in (False, True)))
     if max(A.shape) > LARGEST_DENSE:
         raise SizeLimitError(
             f"the 2-norm of a {A.shape[0]} x {A.shape[1]} matrix with band {A.symbol.band} is past "

@@ -1,6 +1,5 @@
 """The user's arguments as the parts of a matrix, checked; and the corrections read back."""
 
-import math
 import operator
 from typing import Any
 
@@ -112,7 +111,3 @@ def limit_of(parts: Parts | FiniteParts) -> Array:
         (row.over(range(1), range(width)).term.toarray()[0] for row in parts.limits),
         np.zeros(width),
     )
-
-
-def shape_name(shape: tuple[float, float]) -> str:
-    return "semi-infinite" if shape[0] == math.inf else f"{shape[0]} x {shape[1]}"

@@ -14,17 +14,18 @@ from numpy.typing import ArrayLike
 
 from ..finite.arithmetic import combine_finite
 from ..finite.parts import FiniteParts
+from ..finite.patches import flipped
 from ..infinite.arithmetic import combine
 from ..parts.compression import revealed
 from ..parts.lowrank import LowRank
 from ..parts.symbol import Symbol, scalar
 from ..parts.vector import Vector
 from ..support.arrays import Array
-from ..support.display import html_table
+from ..support.display import html_table, shape_name
 from ..support.immutable import Frozen, cached_property
 from ..support.indexing import axis_range, dropped
 from ..support.truncation import check_entries, threshold
-from .arguments import built, corner_of, limit_of, shape_name
+from .arguments import built, corner_of, limit_of
 from .vector_products import times_vector, vector_times
 
 
@@ -100,6 +101,10 @@ class QT(Frozen):
     @property
     def _size(self) -> float:
         return self._parts.size
+
+    @staticmethod
+    def _sum_of_products(addends: Sequence[QT], products: Sequence[tuple[QT, QT]]) -> QT:
+        return sum_of_products(addends, products)
 
     @property
     def _has_limit(self) -> bool:
@@ -222,6 +227,14 @@ class QT(Frozen):
                 "the matrix has infinitely many entries; take a section, as in A[:9, :9]"
             )
         return np.asarray(self[:, :], dtype=dtype)
+
+    def _seen_from(self, last: bool) -> QT:
+        """The semi-infinite matrix that a large square one looks like from its first entry, or,
+        backwards, from its last. A limit row at the other end is kept as its sum, in column 0."""
+        self._parts.require_ends_apart()
+        if not last:
+            return QT(self.symbol, self.correction, limit=self.limit)
+        return QT(self.symbol._transposed(), flipped(self.end_correction), limit=[self.limit.sum()])
 
     def _headline(self) -> str:
         if self._is_finite:

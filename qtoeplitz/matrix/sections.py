@@ -6,10 +6,9 @@ import numpy as np
 import scipy.sparse
 
 from ..finite.parts import FiniteParts, limit_piece
-from ..finite.patches import Patch, flipped, meet
+from ..finite.patches import Patch, meet
 from ..parts.vector import Vector
 from ..support.arrays import Array
-from ..support.errors import SizeLimitError
 from ..support.truncation import check_entries
 from .arguments import checked_shape
 from .quasi_toeplitz import QT
@@ -42,24 +41,6 @@ def patches_of(A: QT) -> tuple[tuple[Patch, ...], tuple[Patch, ...]]:
         return parts.patches, parts.limits
     corners = () if 0 in parts.corner.shape else (Patch(0, 0, parts.corner),)
     return corners, (limit_piece(0, parts.limit),) if len(parts.limit) else ()
-
-
-def seen_from(A: QT, last: bool) -> QT:
-    """The semi-infinite matrix that a large square one looks like from its first entry, or,
-    read backwards, from its last. A limit row at the other end is kept as its sum, in column 0."""
-    margin = A.shape[0] // 2 - A.symbol.band
-    patches, limits = patches_of(A)
-    if any(
-        max(p.rows.stop, p.columns.stop) > margin and min(p[:2]) < A.shape[0] - margin
-        for p in patches + limits
-    ):
-        raise SizeLimitError(
-            f"this {A.shape[0]} x {A.shape[0]} matrix is too large to be dense, and its ends are "
-            "coupled by its band or a correction; use a smaller one, or keep the corrections apart"
-        )
-    if not last:
-        return QT(A.symbol, A.correction, limit=A.limit)
-    return QT(A.symbol._transposed(), flipped(A.end_correction), limit=[A.limit.sum()])
 
 
 def to_sparse(A: QT, shape: tuple[int, int] | None = None) -> scipy.sparse.csr_array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,10 @@ def shown(fact: Any) -> str:
     if isinstance(fact, float | complex):
         return f"{fact:.1e}" if 0 < abs(fact) < 1e-7 else f"{fact:.6g}"
     return str(fact)
+
+
+def shape_name(shape: tuple[float, float]) -> str:
+    return "semi-infinite" if shape[0] == math.inf else f"{shape[0]} x {shape[1]}"
 
 
 def html_table(caption: str, rows: list[list[Any]]) -> str:

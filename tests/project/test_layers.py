@@ -1,12 +1,15 @@
-"""Imports point down only, and importing changes nothing."""
+"""Imports point down only, the packages meet at public names, and importing changes nothing."""
 
 import ast
 import subprocess
 import sys
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+
+import qtoeplitz
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
@@ -35,11 +38,17 @@ SOURCES = [
     for name in ("qtoeplitz", "markov")
     for path in sorted((ROOT / name).rglob("*.py"))
 ]
+MARKOV = [path for path in SOURCES if path.parts[0] == "markov"]
+
+
+@cache
+def nodes(path):
+    return list(ast.walk(ast.parse((ROOT / path).read_text("utf-8"))))
 
 
 def imported(path):
     """The first two parts of the name of each module that the file imports."""
-    for node in ast.walk(ast.parse((ROOT / path).read_text("utf-8"))):
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from ((*alias.name.split("."), "__init__")[:2] for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -56,6 +65,52 @@ def test_imports_point_down(path):
         if module[0] in ("qtoeplitz", "markov"):
             assert HEIGHT[module] <= HEIGHT[own], module
         assert module[0] != "pyfftw" or own == ("qtoeplitz", "kernels")
+
+
+@pytest.mark.parametrize("path", MARKOV, ids=str)
+def test_markov_takes_only_public_names_and_support(path):
+    allowed = {*qtoeplitz.__all__, "support"}
+    for package, name in imported(path):
+        assert package != "qtoeplitz" or name in allowed | {"__init__"}, name
+    for node in nodes(path):
+        if isinstance(node, ast.ImportFrom) and node.module == "qtoeplitz":
+            assert {alias.name for alias in node.names} <= allowed
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in ("qt", "qtoeplitz"):
+            assert node.attr in allowed
+
+
+def private_members(paths):
+    """The private methods and fields that the classes in these files declare."""
+    classes = [node for path in paths for node in nodes(path) if isinstance(node, ast.ClassDef)]
+    members = [member for each in classes for member in each.body]
+    names = {member.name for member in members if isinstance(member, ast.FunctionDef)}
+    names |= {member.target.id for member in members if isinstance(member, ast.AnnAssign)}
+    return {name for name in names if name.startswith("_") and not name.startswith("__")}
+
+
+def test_only_blocks_reads_what_is_private_to_qtoeplitz():
+    """Types are not known here, so a name passes if a class of the file's own folder has it too."""
+    own = [path for path in SOURCES if path.parts[0] == "qtoeplitz"]
+    shared = private_members(path for path in own if path.parts[1] == "support")
+    private = private_members(own) - shared
+    assert {"_parts", "_size"} <= private
+    readers = [
+        f"{path}:{node.lineno} reads {node.attr}"
+        for path in MARKOV
+        if path.parts[1] != "blocks"
+        for node in nodes(path)
+        if isinstance(node, ast.Attribute)
+        and node.attr in private
+        and getattr(node.value, "id", "") not in ("self", "cls")
+        and node.attr not in private_members(p for p in MARKOV if p.parent == path.parent)
+    ]
+    assert not readers
+
+
+@pytest.mark.parametrize("folder", sorted({path.parent for path in SOURCES}), ids=str)
+def test_each_folder_says_its_job_in_a_line(folder):
+    job = ast.get_docstring(nodes(folder / "__init__.py")[0])
+    assert job.splitlines()[0].endswith(".")
 
 
 def test_importing_and_solving_change_no_global_state():

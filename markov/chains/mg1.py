@@ -8,10 +8,10 @@ from qtoeplitz.support.immutable import freeze
 
 from ..blocks.dense import require_dense
 from ..blocks.interface import Block
-from ..blocks.reading import Named, Time, keyed
+from ..blocks.reading import Time, in_own_time, named
 from ..solvers.convergence_rates import predicted_rates
 from ..solvers.equation import folded
-from .homogeneous import Homogeneous
+from .homogeneous import Homogeneous, read_phases
 
 
 class SkipFreeDown(Homogeneous):
@@ -24,8 +24,8 @@ class SkipFreeDown(Homogeneous):
         j >= k. Raises as `solve` does.
         """
         G = self.solve().G
-        first, *rest = folded(self._blocks[1:], [G])
-        return freeze((self._in_own_time(first), *rest)), G
+        first, *rest = folded(self._phases.blocks[1:], [G])
+        return freeze((in_own_time(first, self.time), *rest)), G
 
     def convergence_rates(self, *, start: str = "zero") -> dict[str, float]:
         """The factor by which each functional iteration, unshifted, shrinks its error in a step.
@@ -34,8 +34,8 @@ class SkipFreeDown(Homogeneous):
         """
         if start not in ("zero", "identity"):
             raise ValueError(f"start is {start!r}; rates are known for 'zero' and 'identity'")
-        require_dense(self._blocks[0], "convergence_rates")
-        return predicted_rates(self._phases.equation, self.solve().G, start == "zero")
+        require_dense(self._phases.blocks[0], "convergence_rates")
+        return predicted_rates(self._phases.passage.equation, self.solve().G, start == "zero")
 
 
 class MG1(SkipFreeDown):
@@ -56,17 +56,11 @@ class MG1(SkipFreeDown):
         time: Time | None = None,
         normalize: bool = False,
     ) -> None:
-        self._read(
+        phases = read_phases(
             named(blocks, "blocks", -1, math.inf, "; for longer jumps down, use NonSkipFree"),
             {} if first_row is None else named(first_row, "first_row", 0, math.inf),
             {} if down1 is None else {1: ("down1", down1)},
             time,
             normalize,
         )
-
-
-def named(
-    blocks: Any, name: str, lowest: float, highest: float, hint: str = ""
-) -> dict[int, Named]:
-    checked = keyed(blocks, name, lowest, highest, hint)
-    return {k: (f"{name}[{k}]", block) for k, block in checked.items()}
+        super().__init__(phases)
