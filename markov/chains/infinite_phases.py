@@ -18,6 +18,8 @@ from ..walks.stability import comes_back
 from ..walks.table import MoveTable
 from .qt_phases import NamedRow, QTPhases
 
+_DECAY_LENGTHS = 20  # about half the 35 that take a coefficient to 1e-15, so no band is overstated
+
 
 class InfinitePhases(QTPhases):
     def __init__(self, rows: list[NamedRow], time: Time | None) -> None:
@@ -64,8 +66,7 @@ class InfinitePhases(QTPhases):
             )
         # The diffusion approximation places that branch point, and so gives the band.
         cost = level.value / level.speed * level.value
-        band = (
-            20 * (abs(phase.value) + math.hypot(phase.value, cost**0.5 * phase.speed**0.5)) / cost
-        )
+        spread = math.hypot(phase.value, cost**0.5 * phase.speed**0.5)
+        band = _DECAY_LENGTHS * (abs(phase.value) + spread) / cost
         check_length(band, f"G, when the level's interior drift is as small as {level.value:.1e},")
         return level.sign > 0

@@ -17,6 +17,8 @@ from ..solvers.shift import shifted_to_zero
 from .phases import ChainPhases
 
 NamedRow = dict[int, tuple[str, QT]]
+_OPERATIONS = 1e3  # about the most that a solve makes, and each truncates G anew
+_CLEARLY = 100  # the check tells G from another solution, so it leaves the estimates this much room
 
 
 def qt_rows(
@@ -116,10 +118,10 @@ class QTPhases(ChainPhases):
         """The row sums must be 1 exactly when the level is recurrent."""
         G = outcome.value
         lack = size(self.e - G @ self.e)
-        limit = 100 * max(ACCEPTABLE_ERROR, 1e3 * precision(G), tol or 0.0)
+        limit = _CLEARLY * max(ACCEPTABLE_ERROR, _OPERATIONS * precision(G), tol or 0.0)
         if self.is_stochastic() and lack <= limit:
             return outcome._replace(error=max(outcome.error, lack))
-        if not self.is_stochastic() and lack > 100 * outcome.error and norm(G) <= 1 + limit:
+        if not self.is_stochastic() and lack > _CLEARLY * outcome.error and norm(G) <= 1 + limit:
             return outcome
         raise ConvergenceError(
             f"{method} ended at a matrix whose row sums are {lack:.1e} from 1, and the level is "
