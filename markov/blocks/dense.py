@@ -16,8 +16,9 @@ from qtoeplitz.support.truncation import DEFAULT_TOLERANCE
 
 from . import gth, interface
 
-LARGEST_GRID = 5000
-_NEGLIGIBLE = 1e-40
+LARGEST_GRID = 5000  # rows: 200 MB for one matrix, and a reduction holds several
+_NEGLIGIBLE = 1e-40  # of the norm: six digits of an entry of 1e-25 are still far above it
+_SHORT_POLYNOMIAL = 8  # terms; up to here, forming the powers costs what they would save
 _UNCHANGED: AbstractContextManager[None] = nullcontext()
 
 
@@ -200,7 +201,7 @@ def _contract(terms: Array, rows: Array) -> Array:
 def _polynomial(terms: Array, point: Array) -> Array:
     """Horner's rule on runs of terms (Paterson and Stockmeyer), so that few calls do the work."""
     count, m = len(terms), len(point)
-    if count <= 8:
+    if count <= _SHORT_POLYNOMIAL:
         return interface.polynomial.dispatch(object)(terms, point)
     run = math.isqrt(count)
     powers = [np.eye(m), point]

@@ -19,7 +19,9 @@ from qtoeplitz.support.truncation import EPS
 
 from ..errors import ModelError
 
-_LEAK = 64 * EPS
+_LEAK = 64 * EPS  # one rounding for each term of a row, at the largest size that LAPACK is given
+_CENSORED_AT_ONCE = 32  # phases; up to here one inverse costs less than the calls of halving
+_MOST_VISITS = 1e150  # the root of the largest float, so that a product of two stays finite
 SINGLE_THREADED = 63
 """Up to this size, scipy's LAPACK starts no threads, which would fight those of numpy's ``@``."""
 
@@ -109,7 +111,7 @@ def _irreducible_stationary(rates: Array) -> Array:
     m = len(rates)
     if m == 1:
         return np.ones(1)
-    kept = 1 if m <= 32 else m // 2
+    kept = 1 if m <= _CENSORED_AT_ONCE else m // 2
     with np.errstate(over="ignore", invalid="ignore"):
         while True:
             back = rates[kept:, :kept]
@@ -117,7 +119,7 @@ def _irreducible_stationary(rates: Array) -> Array:
                 visits = rates[:kept, kept:] @ fundamental(rates[kept:, kept:], back.sum(axis=1))
             except NotInvertibleError:
                 visits = np.full(1, np.inf)
-            if visits.max() < 1e150 or kept == m - 1:
+            if visits.max() < _MOST_VISITS or kept == m - 1:
                 break
             kept = (kept + m) // 2
     if not np.isfinite(visits).all():

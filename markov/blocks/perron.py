@@ -10,20 +10,24 @@ import numpy as np
 
 from qtoeplitz.support.arrays import Array
 
+_MOST_SQUARINGS = 62  # the 2**62-th root of any ratio of two floats is 1, to rounding
+_ROOT_ERROR = 1e-16  # relative: half a unit in the last place
+_LEAST_SCALE = 1e-100  # balancing divides by it, and the square of the result must stay finite
+
 
 def perron_root(matrix: Array) -> float:
     """The limit of |A^n| ** (1 / n). Entries that rounding has left negative count as 0."""
     power, logarithm = np.maximum(matrix, 0.0), 0.0
-    for squarings in range(62):
+    for squarings in range(_MOST_SQUARINGS):
         sums = power.sum(axis=1)
         largest, least = float(sums.max(initial=0.0)), float(sums.min(initial=math.inf))
         if not largest:
             return 0.0
         logarithm += math.log(largest) / 2**squarings
         # The root lies between the least and the largest row sum (Collatz and Wielandt).
-        if least and math.log(largest / least) <= 1e-16 * 2**squarings:
+        if least and math.log(largest / least) <= _ROOT_ERROR * 2**squarings:
             break
-        scale = np.maximum(sums / largest, 1e-100)
+        scale = np.maximum(sums / largest, _LEAST_SCALE)
         power = power / largest * scale / scale[:, None]
         power = power @ power
     return math.exp(logarithm)

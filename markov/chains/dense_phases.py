@@ -20,9 +20,14 @@ from ..solvers.newton import correction
 from ..solvers.shift import shifted_to_infinity, shifted_to_zero
 from .drifts import Drifts
 
-NEAR_CRITICAL = 1e-2
+NEAR_CRITICAL = 1e-2  # drift over speed; nearer to 0, an unshifted method loses two digits or more
 _LARGEST_DOUBLING = 600  # rows in all; beyond, point-wise reduction is faster
-_QUICK_STEPS = 100
+_QUICK_STEPS = 100  # reach rounding at a rate of 0.7; a slower iteration loses to a reduction
+_MIXING = 1e-2  # of the fastest rate: Doeblin's bound then magnifies rounding by 100 at most
+_SMALLEST_SHIFTED = 1e-4  # times 1 / m: an entry this large keeps twelve digits under the shift
+_POINTWISE_TOLERANCE = 1e-13  # what the transforms' rounding leaves of a well-conditioned G
+_MOST_HALVINGS = 50  # of the distance to 1, which a float then no longer holds
+_RADIUS_SLACK = 1e3  # how far an error of G may be magnified in the spectral radius of R
 
 
 class DensePhases:
@@ -50,7 +55,7 @@ class DensePhases:
             try:
                 outcome = run(*self.shifted(), method, control, None, _QUICK_STEPS)
                 # The shift errs by about eps / m in every entry, which a small entry cannot bear.
-                if m * outcome.value.min() >= 1e-4:
+                if m * outcome.value.min() >= _SMALLEST_SHIFTED:
                     return method, outcome
             except ConvergenceError:
                 if control.max_iter:
@@ -59,7 +64,8 @@ class DensePhases:
         if shift is None and method == "cr" and jump > 1:
             try:
                 outcome = run(*self._posed(self._can_shift()), method, control)
-                return method, self.verified(outcome, method, True, control.tol or 1e-13)
+                tol = control.tol or _POINTWISE_TOLERANCE
+                return method, self.verified(outcome, method, True, tol)
             except ConvergenceError:
                 method = "doubling"
         outcome = run(*self._posed(bool(shift)), method, control)
@@ -74,9 +80,9 @@ class DensePhases:
         rates = equation.blocks.sum(axis=0)
         rates.ravel()[:: m + 1] = equation.rate
         floors = rates.min(axis=0)
-        if floors.sum() < 0.01 * equation.rate:
+        if floors.sum() < _MIXING * equation.rate:
             return False
-        return bool(equation.down.sum(axis=0).min() > 0.01 * equation.rate)
+        return bool(equation.down.sum(axis=0).min() > _MIXING * equation.rate)
 
     def wants_shift(self, method: str) -> bool:
         if method in LINEAR or self._is_subtraction_free(method) or not self._can_shift():
@@ -130,7 +136,7 @@ class DensePhases:
         def growth(z: float) -> float:
             return growth_rate(np.tensordot(z ** np.arange(len(blocks)), blocks, 1))
 
-        for halvings in range(1, 50):
+        for halvings in range(1, _MOST_HALVINGS):
             if growth(1 - 0.5**halvings) < 0:
                 return root_between(growth, 0.0, 1 - 0.5**halvings) if growth(0.0) > 0 else 0.0
         return 1.0
@@ -145,7 +151,8 @@ class DensePhases:
         try:
             error = norm(correction(equation, G if offset is None else G - offset))
             stars = folded(self.equation.blocks[1:], [G])
-            minimal = perron_root(sum(stars[1:]) @ sojourn(stars[0])) <= 1 + 1e3 * limit
+            radius = perron_root(sum(stars[1:]) @ sojourn(stars[0]))
+            minimal = radius <= 1 + _RADIUS_SLACK * limit
         except (np.linalg.LinAlgError, ValueError):
             error, minimal = np.inf, True
         if error <= limit and minimal and G.min() >= -limit:

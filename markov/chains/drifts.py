@@ -7,6 +7,8 @@ from qtoeplitz.support.truncation import EPS
 
 from ..blocks import gth
 
+NO_DRIFT = 16 * EPS  # of the speed: the rounding of the phases' law, and of the sums over it
+
 
 class Drifts:
     """The closed classes of the phases, each with its law and its mean change of level."""
@@ -23,5 +25,4 @@ class Drifts:
         self.relative = [
             drift / speed if speed else 0.0 for drift, speed in zip(self.drifts, speeds)
         ]
-        # A drift that is lost in the rounding of its terms counts as none.
-        self.signs = [(share > 16 * EPS) - (share < -16 * EPS) for share in self.relative]
+        self.signs = [(share > NO_DRIFT) - (share < -NO_DRIFT) for share in self.relative]

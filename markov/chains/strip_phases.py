@@ -23,7 +23,7 @@ from .infinite_phases import InfinitePhases
 from .qt_phases import NamedRow, QTPhases
 
 NARROW = 2000
-"""Up to this many phases, the dense chain gives the drift and the stationary law."""
+"""Up to this many phases, where it takes seconds, the dense chain gives the drift and the law."""
 
 
 def _shift_vectors(n: int, row: Array, from_end: bool) -> tuple[QT, QT]:

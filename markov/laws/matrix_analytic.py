@@ -16,6 +16,9 @@ from .distribution import Distribution
 from .marginal import Marginal, Masses, Tabulated
 from .recurrence import Recurrence
 
+_COMPARED_LEVELS = 16  # cheap to step through, and the transform's rounding is largest there
+_TRANSFORM_ERROR = 1e-12  # relative: a hundred times what an FFT of a well-scaled series leaves
+
 
 class LevelMasses:
     """The level's marginal, with the decay rate that the recurrence implies."""
@@ -96,8 +99,8 @@ class MatrixAnalyticDistribution(Distribution):
         with np.errstate(over="ignore", invalid="ignore"):
             rest = _by_fft(law.sources, law.ratios, count - law.first, self.decay_rate or 1.0)
         # Rounding is even in the scaled series, so the first levels show its absolute worst.
-        known = np.array(self[law.first : min(count, law.first + 16)])
-        if not np.abs(rest[: len(known)] - known).sum() <= 1e-12 * known.sum():
+        known = np.array(self[law.first : min(count, law.first + _COMPARED_LEVELS)])
+        if not np.abs(rest[: len(known)] - known).sum() <= _TRANSFORM_ERROR * known.sum():
             return self[:count]
         return [*self[: law.first], *rest]
 

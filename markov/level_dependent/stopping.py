@@ -13,13 +13,20 @@ from qtoeplitz.support.truncation import EPS, check_entries
 from ..solvers.control import Control, Reporter, Step
 from .methods import Approximation, Method, Rows
 
-MAX_LEVELS = 50_000
-_LONGEST_FINITE = 500_000
-_GROWTH = 1.4
-_LOOK_AHEAD_LEVELS = 1000
-_LOOK_AHEAD_ENTRIES = 2**21
-_VANISHED = math.log(1e-300)
-_FRUITLESS_WORK = 2e9  # the sum of the cubes of the blocks' sizes
+MAX_LEVELS = 50_000  # a few seconds with small blocks, and enough for M/M/1 at load 0.999
+_LONGEST_FINITE = 10 * MAX_LEVELS  # a named last level shows that the work will end
+_TOLERANCE = 1e-13  # the rounding of a product over MAX_LEVELS levels, with a margin
+_GROWTH = 1.4  # all the approximations together then cost 3.5 times the last
+_WELL_APART = 1.2  # half that growth: nearer approximations agree whether or not they are right
+_LOOK_AHEAD = 1.9  # two more rounds of growth, less their rounding down
+_LOOK_AHEAD_LEVELS = 1000  # a tenth of a second with small blocks
+_LOOK_AHEAD_ENTRIES = 2**21  # 16 MB of blocks, past which looking ahead is no longer cheap
+_VANISHED = math.log(1e-300)  # about the least float
+_COUNTS = math.log(EPS / 2)  # a smaller mass changes no sum of probabilities
+_SLACKENING = 0.7  # over the last tenths, a power's fall shrinks only to 0.88 of itself
+_FRUITLESS_WORK = 2e9  # the sum of the cubes of the blocks' sizes: about a second
+_FRUITLESS_LEVEL, _FRUITLESS_DISTANCE = 200, 0.1  # a law with no digit by then is given up
+_ESCAPING = 1e-3  # in the upper half of the levels: a settled law has the root of tol there
 
 
 class Progress(NamedTuple):
@@ -41,12 +48,12 @@ def grown(
 
     ``end`` is the last level if the user has named one, and else 0.
     """
-    tol = control.tol or 1e-13
+    tol = control.tol or _TOLERANCE
     limit = control.max_iter or max(MAX_LEVELS, min_levels, min(end, _LONGEST_FINITE))
     with closing(Reporter(name, control)) as report:
         while not _is_done(progress, tol, min_levels, limit, end if end <= MAX_LEVELS else 0):
-            dear = progress.work > _FRUITLESS_WORK and progress.method.level > 200
-            fruitless = dear and progress.distance > 0.1
+            dear = progress.work > _FRUITLESS_WORK and progress.method.level > _FRUITLESS_LEVEL
+            fruitless = dear and progress.distance > _FRUITLESS_DISTANCE
             if progress.method.level >= limit or (fruitless and not control.max_iter):
                 raise _failure(progress, name, tol)
             progress = _next(progress, row, limit, control.keep_iterates)
@@ -68,12 +75,12 @@ def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
         pair = (np.concatenate(side.vectors) for side in (now, before))
         distance = float(np.abs(padded_sum(next(pair), -next(pair))).sum())
     # The masses are running products, whose rounding grows with the levels that count.
-    counted = np.flatnonzero(now.log_masses > -37)
+    counted = np.flatnonzero(now.log_masses > _COUNTS)
     noise = EPS * (8 + math.sqrt(len(counted)))
     ratio = distance / progress.distance if 0 < progress.distance < math.inf else 0.5
     if now.exact or distance <= 8 * noise:
         error = noise if now.exact else max(noise, distance)
-    elif method.level < 1.2 * level:  # cut short by the limit, so too close to compare
+    elif method.level < _WELL_APART * level:  # cut short by the limit, so too close to compare
         error = max(distance, progress.history[-1].error_estimate)
     else:
         error = distance * max(1.0, ratio / (1 - ratio)) if ratio < 1 else 4 * distance
@@ -106,7 +113,8 @@ def _is_done(progress: Progress, tol: float, min_levels: int, limit: int, end: i
         agreed = step.iteration
     vanished = progress.last.log_masses[-max(level // 10, 2) :].max() < _VANISHED
     dear = progress.method.entries > _LOOK_AHEAD_ENTRIES and level > agreed
-    far = level >= max(1.9 * agreed, _LOOK_AHEAD_LEVELS) and not _flattens(progress.last.log_masses)
+    ahead = max(_LOOK_AHEAD * agreed, _LOOK_AHEAD_LEVELS)
+    far = level >= ahead and not _flattens(progress.last.log_masses)
     return dear or level >= limit or (level >= end and (vanished or far))
 
 
@@ -114,14 +122,14 @@ def _flattens(log_masses: Array) -> bool:
     """Whether the fall slackens faster than that of any power, as it does before a rise."""
     tenths = np.array_split(log_masses, 10)
     first, second, third = (float(tenth.max()) for tenth in tenths[-3:])
-    return second - third < 0.7 * (first - second)
+    return second - third < _SLACKENING * (first - second)
 
 
 def _failure(progress: Progress, name: str, tol: float) -> ConvergenceError:
     assert progress.last is not None
     masses, level = np.exp(progress.last.log_masses), progress.method.level
     upper, mean = masses[level // 2 + 1 :].sum(), masses @ np.arange(level + 1)
-    if upper > 1e-3 or progress.rising:
+    if upper > _ESCAPING or progress.rising:
         cause = (
             f"the mass is going to ever higher levels: {upper:.1%} of it lies above level "
             f"{level // 2}, with a mean level of {mean:.6g}, and the last levels hold "

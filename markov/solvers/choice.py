@@ -10,7 +10,7 @@ from qtoeplitz import ConvergenceError
 from ..blocks.interface import Block, precision
 from ..errors import ModelError
 from . import functional
-from .control import Control, Estimate, Outcome, converge
+from .control import PATIENCE, Control, Estimate, Outcome, converge
 from .cyclic_reduction import cyclic_reduction
 from .differences import from_differences
 from .doubling import doubling
@@ -35,9 +35,12 @@ REDUCTIONS: dict[str, Callable[[Equation], Iterator[Estimate]]] = {
     "ramaswami": ramaswami_reduction,
 }
 METHODS = ("auto", *REDUCTIONS, *STARTED, *SUBSPACE)
-LINEAR_STEPS = 50_000
-QUADRATIC_STEPS = 150
-_LONGEST_DOUBLED_JUMP = 24
+LINEAR_STEPS = 50_000  # enough to reach rounding at a rate of 0.999
+QUADRATIC_STEPS = 150  # at null recurrence a step gains one bit, and stiffness adds as many again
+_SHORT_JUMP = 3  # up to here, doubling takes no more products than a few dozen linear steps
+_LONGEST_DOUBLED_JUMP = 24  # beyond, one step of doubling takes over ten thousand products
+_UNRIVALLED_STEPS = 5000  # for an iteration with no fallback: rounding, at a rate of 0.99
+_TRIAL_PATIENCE = 5  # steps that show the rate of a method which is only being tried
 
 
 class Phases(Protocol):
@@ -102,8 +105,8 @@ def quickest_passage(
 ) -> tuple[str, Outcome]:
     """For blocks whose products are dear: doubling costs the cube of the longest jump in them."""
     jump = equation.longest_jump
-    if jump > 3:
-        budget = 4 * jump**2 if jump <= _LONGEST_DOUBLED_JUMP else 5000
+    if jump > _SHORT_JUMP:
+        budget = 4 * jump**2 if jump <= _LONGEST_DOUBLED_JUMP else _UNRIVALLED_STEPS
         try:
             return "u-based", run(equation, offset, "u-based", control, None, budget)
         except ConvergenceError:
@@ -131,7 +134,7 @@ def run(
     if offset is not None:
         estimates = (each.mapped(lambda X: X + offset) for each in estimates)
     limit = max_iter or (LINEAR_STEPS if method in LINEAR else QUADRATIC_STEPS)
-    patience = 5 if max_iter else 200
+    patience = _TRIAL_PATIENCE if max_iter else PATIENCE
     try:
         return converge(estimates, method, control, precision(equation.down), limit, patience)
     except LinAlgError as error:

@@ -10,7 +10,10 @@ from typing import Any, NamedTuple
 
 from qtoeplitz import ConvergenceError
 
-ACCEPTABLE_ERROR = 1e-10
+ACCEPTABLE_ERROR = 1e-10  # the worst that is returned unasked: ten digits of a probability
+PATIENCE = 200  # steps, after which a linear iteration's rate has settled and can be believed
+_CONFIRMED = 100  # roundings: what the dearer estimate may itself be off by
+_STALLED = 1000  # roundings: what an iteration may have gathered by the time that it stalls
 _logger = logging.getLogger("markov")
 
 
@@ -111,7 +114,7 @@ def converge(
     control: Control,
     precision: float,
     max_iter: int,
-    patience: int = 200,
+    patience: int = PATIENCE,
 ) -> Outcome:
     """Run to the tolerance, or raise ConvergenceError with the last iterate.
 
@@ -124,13 +127,13 @@ def converge(
         for count, estimate in enumerate(estimates, 1):
             error, goal = estimate.error, tol
             if estimate.confirm is not None and error <= tol:
-                error, goal = max(error, estimate.confirm()), max(tol, 100 * precision)
+                error, goal = max(error, estimate.confirm()), max(tol, _CONFIRMED * precision)
             history.append(
                 Step(count, error, estimate.iterate() if control.keep_iterates else None)
             )
             report(history[-1])
             if estimate.final and control.tol is None:
-                goal = max(ACCEPTABLE_ERROR, 1000 * precision)
+                goal = max(ACCEPTABLE_ERROR, _STALLED * precision)
             if error <= goal:
                 _logger.info("%s converged in %d steps, to an error of %.1e", name, count, error)
                 sojourn = estimate.sojourn() if estimate.sojourn else None

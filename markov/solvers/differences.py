@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from ..blocks.interface import Block, precision, size
 from .control import Estimate, known
 
-_DIVERGED = 1e50
-_STALL_CEILING = 1e-7
+_DIVERGED = 1e50  # no step among probabilities is this large, and its sixth power is still finite
+_STALL_CEILING = 1e-7  # near a double root, rounding leaves steps of about the root of EPS
+_CLEAR_OF_NOISE = 1e5  # steps this far above the noise have a ratio with five good digits
 
 
 def from_differences(iterates: Iterator[Block]) -> Iterator[Estimate]:
@@ -45,4 +46,4 @@ def _rate(changes: list[float], anchor: int, noise: float) -> float:
     if not steps:
         return 1.0
     rate = (changes[-1] / changes[anchor]) ** (1 / steps)
-    return max(rate, changes[-1] / changes[-2]) if changes[-1] > 1e5 * noise else rate
+    return max(rate, changes[-1] / changes[-2]) if changes[-1] > _CLEAR_OF_NOISE * noise else rate

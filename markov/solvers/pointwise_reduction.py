@@ -17,8 +17,8 @@ from ..blocks.interface import size, sojourn
 from .control import Estimate
 from .equation import Equation
 
-_NOISE_CEILING = 1e-11
-_MOST_POINTS = 2**13
+_NOISE_CEILING = 1e-11  # a tenth of the acceptable error: a flat tail under it is rounding
+_MOST_POINTS = 2**13  # enough for a series that falls by half a percent a term
 
 
 def pointwise_reduction(equation: Equation) -> Iterator[Estimate]:

@@ -25,6 +25,7 @@ from .law import TreeDistribution
 from .solution import TreeSolution
 
 _METHODS = "auto", "newton", "fixed-point", "cr"
+_ROUGH_TOLERANCE = 1e-7  # near null recurrence, the root of EPS is all that can be had
 
 
 class TreeQBD(Summarized):
@@ -153,7 +154,7 @@ class TreeQBD(Summarized):
         try:
             return self.solve()
         except ConvergenceError:
-            rough = self.solve(tol=1e-7)
+            rough = self.solve(tol=_ROUGH_TOLERANCE)
             if rough._is_stochastic:  # barely transient, if at all: a better load must confirm it
                 S = iterations.stochastic_solution(self._equation, rough.S)
                 if S is None or load(self._equation, S) <= 1 + NO_MARGIN or rough._kind != KINDS[1]:

@@ -20,9 +20,18 @@ from ..solvers.cyclic_reduction import cyclic_reduction
 from ..solvers.equation import Equation
 
 NO_MARGIN = 1e-13
-"""A load this near to 1 is taken for 1."""
-_NEARLY_STOCHASTIC = 1e-5
-_INNER_STEPS, _STOCHASTIC_STEPS = 64, 15
+"""A load or a row sum this near to 1 is taken for 1: the rounding of some hundred operations."""
+_NEARLY_STOCHASTIC = 1e-5  # from this near, two or three of Newton's steps reach rounding
+_RESTING = 0.9  # Newton's method at least halves what is missing, unless it has come to rest
+_NEARLY_RETURNS = 0.99  # a radius of G from which a stochastic solution is worth a try
+_INNER_STEPS = 64  # of cyclic reduction, which then has covered 2**64 levels
+_STOCHASTIC_STEPS = 15  # quadratic convergence that has not shown by then will not
+_LONG_DESCENT = 10  # squarings: 1024 levels, after which the phase has forgotten its start
+_SETTLED, _ASTRAY = 1e-9, 10  # changes of G: one whose square is under rounding, and one past any G
+_SMALL_TERM, _GROWING_TERM = 1e-3, 1e6  # in the preconditioner: GMRES mends it; it diverges
+_MOST_DOUBLINGS = 40  # of its series: 2**40 terms serve a load within 1e-11 of 1
+_STEP_ERROR = 1e-8  # of GMRES: the root of EPS keeps Newton's method quadratic
+_KRYLOV_SIZE, _RESTARTS = 80, 5  # bound its memory and time; Newton's next step mends a rough one
 
 
 class TreeEquation(NamedTuple):
@@ -67,9 +76,10 @@ def newton(equation: TreeEquation) -> Iterator[Array]:
     for S in _steps(equation, equation.local, False):
         yield S
         missing = lack(equation, S)
-        rests, before = 0.9 * before < missing, missing
+        rests, before = _RESTING * before < missing, missing
         if not tried and (
-            missing < _NEARLY_STOCHASTIC or (rests and passage_radius(equation, S) > 0.99)
+            missing < _NEARLY_STOCHASTIC
+            or (rests and passage_radius(equation, S) > _NEARLY_RETURNS)
         ):
             tried = missing < _NEARLY_STOCHASTIC
             found = stochastic_solution(equation, S)
@@ -86,7 +96,7 @@ def _steps(equation: TreeEquation, S: Array, stochastic: bool) -> Iterator[Array
 def stochastic_solution(equation: TreeEquation, S: Array) -> Array | None:
     """One near S, if any. What never returns starts out in the phases where long descents end."""
     descent = _mean_passage(equation, S)
-    for _ in range(10):
+    for _ in range(_LONG_DESCENT):
         descent = descent @ descent
         descent /= descent.sum()
     deficits = -(S + equation.downs[0]).sum(axis=1)
@@ -95,9 +105,9 @@ def stochastic_solution(equation: TreeEquation, S: Array) -> Array | None:
         for _ in range(_STOCHASTIC_STEPS):
             step = correction(equation, S, True)
             S, change = S + step, norm(sojourn(S, [equation.downs[0]]) @ step)
-            if change < 1e-9:
+            if change < _SETTLED:
                 return S
-            if not change < 10:
+            if not change < _ASTRAY:
                 break
     return None
 
@@ -149,11 +159,11 @@ def _solve_stein_sum(R: Array, G: Array, rhs: Array) -> Array:
     shares = R.sum(axis=(1, 2)) + 1e-300
     powers: list[tuple[Array, Array]] = []
     left, right = R.sum(axis=0), np.tensordot(shares / shares.sum(), G, 1)
-    while 1e-3 < norm(left) * norm(right) < 1e6 and len(powers) < 40:
+    while _SMALL_TERM < norm(left) * norm(right) < _GROWING_TERM and len(powers) < _MOST_DOUBLINGS:
         powers.append((left, right))
         balance = (norm(right) / norm(left)) ** 0.5
         left, right = balance**2 * left @ left, right @ right / balance**2
-    if norm(left) * norm(right) >= 1e6:
+    if norm(left) * norm(right) >= _GROWING_TERM:
         powers = []
 
     def preconditioned(x: Array) -> Array:
@@ -167,5 +177,8 @@ def _solve_stein_sum(R: Array, G: Array, rhs: Array) -> Array:
         return (H - (R @ H @ G).sum(axis=0)).ravel()
 
     operator = LinearOperator((m * m, m * m), applied, dtype=float)
-    x, _ = gmres(operator, rhs.ravel() / scale, rtol=1e-8, restart=min(m * m, 80), maxiter=5)
+    restart = min(m * m, _KRYLOV_SIZE)
+    x, _ = gmres(
+        operator, rhs.ravel() / scale, rtol=_STEP_ERROR, restart=restart, maxiter=_RESTARTS
+    )
     return scale * preconditioned(x)

@@ -25,7 +25,7 @@ class TreeSolution(Solution):
 
     @cached_property
     def _is_stochastic(self) -> bool:
-        return lack(self._equation, self.S) <= 10 * self.error_estimate + 1e-13
+        return lack(self._equation, self.S) <= 10 * self.error_estimate + NO_MARGIN
 
     @cached_property
     def _sojourn(self) -> Array:
