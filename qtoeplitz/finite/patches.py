@@ -101,7 +101,9 @@ class Patch(NamedTuple):
         """The patch cut, or padded, to cover exactly these rows and columns."""
         if (rows, columns) == (self.rows, self.columns):
             return self
-        check_length(max(len(rows), len(columns)) // 2, "the support of the result")
+        check_length(
+            max(len(rows), len(columns)) // 2, "a result whose correction reaches this far"
+        )
         term = window(self.term, moved(rows, -self.row), moved(columns, -self.column))
         return Patch(rows.start, columns.start, term)
 

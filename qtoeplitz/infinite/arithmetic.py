@@ -47,10 +47,10 @@ def _product_terms(a: Parts, b: Parts) -> list[Term]:
     terms: list[Term] = [a.symbol._product_defect(b.symbol)]
     if 0 not in b.corner.shape:
         rows = b.corner.shape[0] - a.symbol.lowest
-        check_entries(b.factors.rank, rows, "the correction of this product")
+        check_entries(b.factors.rank, rows, "the product of these matrices")
         terms.append(factored(a.symbol._times(b.factors._left), b.factors._right))
     if 0 not in a.corner.shape:
         columns = a.corner.shape[1] + b.symbol.highest
-        check_entries(a.factors.rank, columns, "the correction of this product")
+        check_entries(a.factors.rank, columns, "the product of these matrices")
         terms.append(factored(a.factors._left, b.left_times(a.factors._right)))
     return terms

@@ -55,7 +55,9 @@ class Inverse:
         # With the scale on U, the coupling has the scale of T^-1 A.
         norms = row_norms(a.factors._right)[:, None] + 1e-300
         left, right = a.factors._left * norms, a.factors._right / norms
-        check_entries(len(left), max(a.corner.shape) + self.symbol.band, "this inverse")
+        check_entries(
+            len(left), max(a.corner.shape) + self.symbol.band, "the inverse of this matrix"
+        )
         solved, constant = self._times(left), 0.0
         if self.has_limit:
             weight = float(np.abs(a.limit).sum())

@@ -8,9 +8,9 @@ on two cores, so they keep to one library.
 import numpy as np
 from scipy.linalg.blas import dgemm, zgemm
 
-from ..support.arrays import Array, euclidean
+from ..support.arrays import SAFE_SQUARES, Array, euclidean
 
-_NEVER_THREADED = 2**16
+_NEVER_THREADED = 2**16  # multiplications; OpenBLAS keeps a product this small on one thread
 
 
 def matmul(a: Array, b: Array) -> Array:
@@ -27,6 +27,6 @@ def matmul(a: Array, b: Array) -> Array:
 def row_norms(vectors: Array) -> Array:
     if vectors.dtype == float:
         squares = np.einsum("ij,ij->i", vectors, vectors)
-        if len(squares) and 1e-280 < squares.min() <= squares.max() < 1e280:
+        if len(squares) and SAFE_SQUARES[0] < squares.min() <= squares.max() < SAFE_SQUARES[1]:
             return np.sqrt(squares)
     return np.array([euclidean(row) for row in vectors])

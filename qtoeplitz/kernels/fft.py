@@ -2,23 +2,28 @@
 
 Plans use FFTW_ESTIMATE: measuring costs up to a second a shape, gains little, and would make the
 rounding differ from run to run. A plan owns its buffers, so each is lent to one thread at a time.
+pyFFTW is slow to import, so the first plan imports it.
 """
 
+import os
 import threading
 from collections import OrderedDict
+from contextlib import suppress
 
 import numpy as np
-import pyfftw
 
 from ..support.arrays import Array
 
-_CACHE_BYTES = 64 * 2**20
+_CACHE_BYTES = 64 * 2**20  # for idle plans: those of one solve, at bands of up to about 100,000
 _BATCH_ENTRIES = 2**14  # a batch and its spectrum stay in the processor's cache
-_LARGEST_BATCH = 8
+_LARGEST_BATCH = 8  # random probes come in multiples of 8, so their batches are full
+_FORK_PATIENCE = 5.0  # seconds: longer than the import and any plan take
 
 
 class _Plan:
     def __init__(self, length: int, batch: int, real: bool) -> None:
+        import pyfftw
+
         self.signal = pyfftw.zeros_aligned((batch, length), float if real else complex)
         self.spectrum = pyfftw.zeros_aligned((batch, length // 2 + 1 if real else length), complex)
         self.key = length, batch, real
@@ -31,8 +36,31 @@ class _Plan:
 
 
 # FFTW's planner is not re-entrant, so plans are made and evicted under this lock.
-_lock = threading.Lock()
+_lock = threading.RLock()
 _idle: OrderedDict[tuple[int, int, bool], list[_Plan]] = OrderedDict()
+
+
+def _before_fork() -> None:
+    """A child has one thread, so it could neither finish another's plan nor release its lock."""
+    _lock.acquire(timeout=_FORK_PATIENCE)
+
+
+def _after_fork_in_parent() -> None:
+    with suppress(RuntimeError):  # the wait ran out, so the lock is not ours
+        _lock.release()
+
+
+def _after_fork_in_child() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork,
+        after_in_parent=_after_fork_in_parent,
+        after_in_child=_after_fork_in_child,
+    )
 
 
 def _borrow(length: int, batch: int, real: bool) -> _Plan:

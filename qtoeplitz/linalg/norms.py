@@ -12,7 +12,8 @@ from .spectral_norm import spectral_norm
 from .systems import inv
 
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
-_CHUNK_ENTRIES = 2**18
+_CHUNK_ENTRIES = 2**18  # 2 MB, which stays in the processor's cache
+_ARRAYS_SUMMED = 256  # chunks cost time, not memory: this many of the largest arrays take minutes
 
 
 def norm(A: QT, ord: float | str = np.inf) -> float:
@@ -65,7 +66,7 @@ def _largest_row_sum(A: QT) -> float:
     for rows in _merged([meet(span, range(n)) for span in near]):
         spans = [p.columns for p in patches if meet(p.rows, rows)] + [row.columns for row in limits]
         width = sum(map(len, spans))
-        check_entries(len(rows) // 256, width, "the norm of this correction")
+        check_entries(len(rows) // _ARRAYS_SUMMED, width, "the norm of a correction this large")
         step = max(1, _CHUNK_ENTRIES // max(width, 1))
         for first in rows[::step]:
             chunk = meet(range(first, first + step), rows)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from ..matrix.quasi_toeplitz import QT, require_square, sum_of_products
-from ..support.arrays import finite_array
+from ..support.arrays import finite_series
 from ..support.truncation import relaxed
 
 
@@ -16,7 +16,7 @@ def polyval(p: ArrayLike, A: QT) -> QT:
     Raises ValueError if A is not square, or a coefficient is not finite.
     """
     require_square(A, "a polynomial")
-    return power_sum(finite_array(p, "p", 1)[::-1].tolist() or [0.0], A)
+    return power_sum(finite_series(p, "p")[::-1].tolist() or [0.0], A)
 
 
 def power_sum(coefficients: Sequence[complex], A: QT, converging: bool = False) -> QT:

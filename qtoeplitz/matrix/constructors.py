@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from ..infinite.parts import Parts
 from ..kernels.hankel_toeplitz import Hankel
 from ..parts.compression import compress
-from ..parts.symbol import Symbol
-from ..support.arrays import finite_array
+from ..parts.symbol import Symbol, scalar
+from ..support.arrays import finite_series
 from ..support.truncation import check_entries
 from .quasi_toeplitz import QT
 from .sections import section
@@ -21,8 +21,8 @@ def toeplitz(
     As in ``scipy.linalg.toeplitz``, r[0] is ignored, and r is the conjugate of c by default.
     Raises ValueError if c is empty, or an entry is not finite.
     """
-    column = finite_array(c, "c", 1)
-    row = column.conj() if r is None else finite_array(r, "r", 1)
+    column = finite_series(c, "c")
+    row = column.conj() if r is None else finite_series(r, "r")
     if not len(column):
         raise ValueError("c is empty; give at least the diagonal's value")
     return QT(Symbol(np.concatenate((column[::-1], row[1:])), 1 - len(column)), shape=shape)
@@ -33,7 +33,7 @@ def hankel(c: ArrayLike, *, shape: tuple[int, int] | None = None) -> QT:
 
     Raises ValueError if an entry is not finite.
     """
-    series = finite_array(c, "c", 1)
+    series = finite_series(c, "c")
     corner = compress([Hankel(series)], float(np.abs(series).sum()), 1)
     matrix = QT._of(_parts=Parts(Symbol([series.dtype.type(0)]), corner))
     return matrix if shape is None else section(matrix, shape)
@@ -44,6 +44,6 @@ def diag(d: ArrayLike, *, then: complex = 0.0, shape: tuple[int, int] | None = N
 
     Raises ValueError if an entry is not finite, or d is longer than the shape allows.
     """
-    start = finite_array(d, "d", 1)
-    check_entries(len(start), len(start), "a diagonal this long")
-    return QT(then, np.diag(start - then), shape=shape)
+    start = finite_series(d, "d")
+    check_entries(len(start), len(start), f"a diagonal matrix with {len(start)} given entries")
+    return QT(then, np.diag(start - scalar(then)), shape=shape)

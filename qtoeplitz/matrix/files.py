@@ -1,12 +1,12 @@
 """Saving and loading, as a versioned ``.npz`` of plain arrays. docs/files.md has the format."""
 
+import io
 import math
 import os
-import uuid
 import zipfile
-import zlib
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
 
 import numpy as np
 
@@ -16,30 +16,23 @@ from ..infinite.parts import NO_LIMIT, Parts
 from ..parts.lowrank import NO_CORNER, Corner, Dense, LowRank, factored
 from ..parts.symbol import laurent
 from ..support.arrays import Array
-from ..support.truncation import check_entries
+from ..support.truncation import DEFAULT_SIZE_LIMIT, check_entries, check_length, current_size_limit
 from .arguments import checked_shape
 from .quasi_toeplitz import QT
+from .replacing import replacing
 from .sections import patches_of
 
 FORMAT, VERSION = "qtoeplitz.QT", 1
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    KeyError,
-    NotImplementedError,
-    OverflowError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-    OSError,
-)
+_BYTES_PER_ENTRY = 32  # a file may hold two complex arrays of the largest size: U and V
+_LONGEST_SCALAR = 1024  # bytes, with its header; the format's name is the longest, at 176
+_BEST_DEFLATION = 1032  # the most that the deflate format can shrink anything by
+_PIPE_CHUNK = 2**20  # bytes read from a pipe between two looks at the size limit
 
 
 def save(path: str | os.PathLike[str], A: QT) -> None:
     """Write A to exactly this path, to the bit. An old file is replaced whole, or not at all.
 
+    It keeps its owner and permissions. A pipe or a device is written to, and stays what it is.
     Raises TypeError if A is not a QT matrix, and OSError if the file cannot be written.
     """
     if not isinstance(A, QT):
@@ -61,20 +54,11 @@ def save(path: str | os.PathLike[str], A: QT) -> None:
             arrays |= {f"E{k}": term.array, f"noise{k}": np.float64(term.noise)}
     arrays |= {f"v{k}": row.term.toarray()[0] for k, row in enumerate(limits)}
 
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with open(draft, "xb") as file:
+        with replacing(path) as file:
             np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        os.replace(draft, target)
     except OSError as error:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def load(path: str | os.PathLike[str]) -> QT:
@@ -85,33 +69,72 @@ def load(path: str | os.PathLike[str]) -> QT:
     """
     name = os.fspath(path)
     with open(path, "rb") as file:
-        try:
-            archive = zipfile.ZipFile(file)
-            is_ours = (
-                "format.npy" in archive.namelist() and str(_array(archive, "format")) == FORMAT
-            )
+        archive = _opened(file if file.seekable() else _drained(file, name), name)
+        with _reading(name):
+            is_ours = str(_array(archive, "format")) == FORMAT
             version = int(_field(archive, "version", 0, "i")) if is_ours else 0
-        except _DAMAGE as error:
-            raise _damaged(name, error) from None
         if not is_ours:
-            raise ValueError(
-                f"{name} is an archive that qtoeplitz.save did not write; try numpy.load"
-            )
+            raise _foreign(name)
         if version > VERSION:
             raise ValueError(
                 f"{name} has format version {version}, newer than the {VERSION} that this release "
                 "reads; upgrade qtoeplitz"
             )
-        check_entries(1, sum(entry.file_size for entry in archive.infolist()) // 32, name)
-        try:
+        with _reading(name):
             _require(version == VERSION, f"its version is {version}")
-            return QT._of(_parts=_read(archive))
-        except _DAMAGE as error:
-            raise _damaged(name, error) from None
+            A = QT._of(_parts=_read(archive))
+    # At the default limit, every file opens that fits in memory, whatever limit it was made under.
+    if current_size_limit() < DEFAULT_SIZE_LIMIT:
+        patches, limits = patches_of(A)
+        supports = (length for patch in patches + limits for length in patch.term.shape)
+        check_length(max([A.symbol.band, *supports]), f"the matrix in {name}")
+    return A
 
 
-def _damaged(name: str, error: Exception) -> ValueError:
-    return ValueError(f"{name} is damaged, or is not a saved QT matrix ({error}); restore a copy")
+def _drained(pipe: IO[bytes], name: str) -> IO[bytes]:
+    """An archive is read from its end, which a pipe does not allow."""
+    copy = io.BytesIO()
+    while copy.write(pipe.read(_PIPE_CHUNK)):
+        _check_bytes(copy.tell(), name)
+    return copy
+
+
+def _opened(file: IO[bytes], name: str) -> zipfile.ZipFile:
+    """The archive, once its sizes and checksums hold, so that no damaged header is parsed."""
+    with _reading(name):
+        length, archive = file.seek(0, os.SEEK_END), zipfile.ZipFile(file)
+        for entry in archive.infolist():
+            ratio = 1 if entry.compress_type == zipfile.ZIP_STORED else _BEST_DEFLATION
+            fits = entry.compress_size <= length and entry.file_size <= ratio * entry.compress_size
+            _require(fits, f"{entry.filename!r} is longer than the file")
+    if "format.npy" not in archive.namelist():
+        raise _foreign(name)
+    _check_bytes(sum(entry.file_size for entry in archive.infolist()), name)
+    with _reading(name):
+        spoilt = archive.testzip()
+        _require(spoilt is None, f"{spoilt!r} fails its checksum")
+    return archive
+
+
+def _check_bytes(count: int, name: str) -> None:
+    check_entries(1, count // _BYTES_PER_ENTRY, f"each array of the matrix in {name}")
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    """zipfile, its decompressors and numpy's parser of headers raise errors of every class."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"{name} is damaged, or is not a saved QT matrix ({error}); restore a copy"
+        ) from None
+
+
+def _foreign(name: str) -> ValueError:
+    return ValueError(f"{name} is an archive that qtoeplitz.save did not write; try numpy.load")
 
 
 def _read(archive: zipfile.ZipFile) -> Parts | FiniteParts:
@@ -157,7 +180,7 @@ def _array(archive: zipfile.ZipFile, key: str) -> Array:
         shape, _, dtype = np.lib.format.read_array_header_1_0(member)
         length = member.tell() + math.prod(shape) * dtype.itemsize
         _require(length == entry.file_size, f"{key} is not as long as its header says")
-        _require(bool(shape) or length < 1024, f"{key} is too long")
+        _require(bool(shape) or length < _LONGEST_SCALAR, f"{key} is too long")
     with archive.open(entry) as member:
         return np.lib.format.read_array(member, allow_pickle=False)
 

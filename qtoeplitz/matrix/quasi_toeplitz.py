@@ -144,7 +144,8 @@ class QT(Frozen):
                 "infinite; give both, as in A[3, :100]"
             )
         rows, columns = map(axis_range, index, ("rows", "columns"), self.shape)
-        check_entries(max(len(rows), 1), max(len(columns), 1), "this slice")
+        asked = f"a slice of {len(rows)} rows and {len(columns)} columns"
+        check_entries(max(len(rows), 1), max(len(columns), 1), asked)
         return self._parts.entries(rows, columns)[dropped(*index)]
 
     def __add__(self, other: QT) -> QT:

@@ -13,6 +13,9 @@ from ..support.truncation import check_entries
 from .arguments import checked_shape
 from .quasi_toeplitz import QT
 
+_SPARSE_COPIES = 4  # numbers held for each entry while it is built: twice a value and an index
+_DIAGONAL_CHUNK = 512  # a diagonal is read from square blocks, of 2 MB at this size
+
 
 def section(A: QT, shape: tuple[int, int] | None = None) -> QT:
     """The leading block of A with this shape, as a finite QT matrix; by default all of a finite A.
@@ -50,7 +53,7 @@ def to_sparse(A: QT, shape: tuple[int, int] | None = None) -> scipy.sparse.csr_a
     symbol = parts.symbol._between(1 - n, m - 1)
     powers = np.flatnonzero(symbol.coefficients) + symbol.lowest
     width = len(powers) + sum(len(row.columns) for row in parts.limits)
-    check_entries(max(n, m), 4 * max(width, 1), "this sparse section")
+    check_entries(max(n, m), _SPARSE_COPIES * max(width, 1), f"a sparse {n} x {m} matrix")
     data = np.repeat(symbol._entries(powers)[:, None], m, axis=1)
     total = scipy.sparse.csr_array(scipy.sparse.dia_array((data, powers), shape=(n, m)))
     blocks = [(p.row, p.column, p.term.toarray()) for p in parts.patches]
@@ -83,15 +86,15 @@ def diagonal(A: QT, k: int = 0) -> Any:
         count = max(min(A.shape[0] - row, A.shape[1] - column), 0)
     else:
         count = max([0] + [patch.columns.stop - column for patch in patches + limits])
-    check_entries(1, count, "this diagonal")
+    check_entries(1, count, f"a diagonal of {count} entries")
     out = np.zeros(count, A.dtype)
     for patch in patches + limits:
         places = meet(range(column, column + count), patch.columns)
         is_limit = any(patch is piece for piece in limits)
         if not is_limit:
             places = meet(places, range(patch.row + k, patch.rows.stop + k))
-        for first in places[::512]:
-            j = np.arange(first, min(first + 512, places.stop))
+        for first in places[::_DIAGONAL_CHUNK]:
+            j = np.arange(first, min(first + _DIAGONAL_CHUNK, places.stop))
             i = 0 * j if is_limit else j - k - patch.row
             out[j - column] += patch.term._entries(i, j - patch.column).diagonal()
     return out + A.symbol[k] if A._is_finite else Vector(out, limit=A.symbol[k])

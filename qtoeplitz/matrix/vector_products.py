@@ -9,7 +9,7 @@ from ..finite.patches import meet
 from ..infinite.parts import Parts
 from ..parts.vector import Vector, as_vector, truncated_vector
 from ..support.arrays import finite_array, padded_sum
-from ..support.truncation import check_entries, current_size_limit
+from ..support.truncation import check_entries, check_length, current_size_limit
 
 
 def times_vector(parts: Parts | FiniteParts, value: Any) -> Any:
@@ -58,7 +58,7 @@ def _finite_product(parts: FiniteParts, value: Any, left: bool) -> Any:
             f"the matrix has shape {parts.shape} and the array {array.shape}; "
             f"the array needs {inner} {'columns' if left else 'rows'}"
         )
-    check_entries(len(vectors), outer, "this product")
+    check_entries(len(vectors), outer, f"a product with {outer} entries in each vector")
     out = parts.left_times(vectors) if left else parts.times(vectors).T
     return out if array.ndim == 2 else out.ravel()
 
@@ -71,7 +71,7 @@ def _padded_product(parts: FiniteParts, x: Vector, left: bool) -> Vector:
     reach = len(near) + parts.symbol.band
     reach = max([reach] + [max(p.rows.stop, p.columns.stop) for p in hit + limits])
     if x.limit or reach > current_size_limit() or reach >= min(parts.shape):
-        check_entries(64, max(parts.shape), "this product, which reaches the far end,")
+        check_length(max(parts.shape), "this product, which reaches the far end,")
     corner = FiniteParts((reach + 1, reach + 1), parts.symbol, tuple(hit), tuple(limits))
     head = (corner.left_times if left else corner.times)(x.head[None])[0]
     limit = head[-1] if limits and not left else 0.0

@@ -57,7 +57,7 @@ def compress(terms: Sequence[Term], size: float, expected_rank: int = 0) -> Corn
         rows * columns <= 3 * DENSE_ENTRIES and all(isinstance(term, Dense) for term in terms)
     ):
         return _trimmed_dense(_dense_sum(terms, rows, columns), level)
-    check_length(max(rows, columns) // 2, "the support of the result")
+    check_length(max(rows, columns) // 2, "a result whose correction reaches this far")
     factors = [term for term in terms if isinstance(term, LowRank)]
     if len(factors) == len(terms) and not expected_rank:
         return _recompressed(factors, size)
@@ -202,7 +202,8 @@ def _sampled(terms: Sequence[Term], size: float, expected_rank: int, noise: floa
         if rank <= count - _OVERSAMPLING // 2 or count >= min(support, columns + _OVERSAMPLING):
             break
         more = count // 2 if count < _STORED_PROBES[0] else count
-        check_entries(count + more, 2 * max(rows, columns), "a correction of this rank")
+        asked = f"a result whose correction has {rows} rows and a rank over {count}"
+        check_entries(count + more, 2 * max(rows, columns), asked)
         images = np.concatenate((images, _action(terms, _probes(count, more, columns))))
     rank = max(rank, 1)
     left = basis.expand(orgqr(packed[:, :rank], scalars[:rank])[0])

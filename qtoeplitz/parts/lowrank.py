@@ -65,7 +65,7 @@ class LowRank(Frozen):
 
     def toarray(self) -> Array:
         """U @ V.T as an array."""
-        check_entries(*self.shape, "the dense correction")
+        check_entries(*self.shape, f"writing out a correction of {self.shape[0]} rows")
         return matmul(self._left.T, self._right)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

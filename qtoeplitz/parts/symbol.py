@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..kernels import unit_circle
 from ..kernels.hankel_toeplitz import HankelProduct, convolve, full_product, toeplitz_view
-from ..support.arrays import Array, finite_array
+from ..support.arrays import Array, finite_array, finite_series, is_complex_number
 from ..support.immutable import Frozen, cached_property
 from ..support.truncation import EPS, check_length, energies, kept, threshold
 
@@ -42,15 +42,17 @@ class Symbol(Frozen):
         if isinstance(coefficients, Mapping):
             powers = [_power(key) + _power(lowest) for key in coefficients]
             values = _mapped_values(coefficients)
+            runs = [(powers[k], values[k : k + 1]) for k in np.flatnonzero(values)]
         else:
-            values = finite_array(coefficients, "the symbol", 1)
-            powers = list(range(_power(lowest), _power(lowest) + len(values)))
-        present = np.flatnonzero(values)
-        used = [powers[k] for k in present]
-        low, high = min([0, *used]), max([0, *used])
-        check_length(high - low + 1, "the band of the symbol")
+            values, first = finite_series(coefficients, "the symbol"), _power(lowest)
+            used = np.flatnonzero(values)
+            runs = [(first + int(used[0]), values[used[0] : used[-1] + 1])] if len(used) else []
+        low = min([0, *(power for power, _ in runs)])
+        high = max([0, *(power + len(run) - 1 for power, run in runs)])
+        check_length(high - low + 1, f"a symbol with the powers {low} to {high}")
         dense = np.zeros(high - low + 1, values.dtype)
-        dense[np.array(used, dtype=int) - low] = values[present]
+        for power, run in runs:
+            dense[power - low : power - low + len(run)] = run
         self._set(coefficients=dense, lowest=low, highest=high)
 
     @classmethod
@@ -230,7 +232,7 @@ def symbol_sum(
             total[low - lowest : low - lowest + len(term)] += term
     energy = energies(total, level)
     below, above = kept(energy[:-lowest][::-1]), kept(energy[1 - lowest :])
-    check_length(below + above + 1, "the band of the result")
+    check_length(below + above + 1, "a result with this many diagonals")
     total = total[-lowest - below : 1 - lowest + above].copy()
     if below == above == 0 and energy[-lowest] <= 1:
         total[0] = 0
@@ -252,7 +254,7 @@ def as_symbol(value: Symbol | Mapping[int, complex] | complex) -> Symbol:
 
 def scalar(value: Any) -> Any:
     """A finite float or complex."""
-    number = complex(value) if isinstance(value, complex | np.complexfloating) else float(value)
+    number = complex(value) if is_complex_number(value) else float(value)
     if number - number != 0:
         raise ValueError(f"the scalar is {number}; it must be finite")
     return number

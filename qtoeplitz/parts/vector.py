@@ -32,7 +32,7 @@ class Vector(Frozen):
 
     def __getitem__(self, index: int | slice) -> Any:
         picked = axis_range(index, "entries")
-        check_entries(1, len(picked), "this slice")
+        check_entries(1, len(picked), f"a slice of {len(picked)} entries")
         positions = np.arange(picked.start, picked.stop, picked.step)
         out = np.full(len(positions), self.limit, np.result_type(self.head, self.limit))
         near = positions < len(self.head)
@@ -111,5 +111,5 @@ def as_vector(value: Vector | ArrayLike) -> Vector:
 def truncated_vector(head: Array, limit: Any, size: float) -> Vector:
     level = threshold(size)
     head = cut(head, level)
-    check_length(len(head), "the support of the vector")
+    check_length(len(head), "a vector that decays this slowly")
     return Vector._of(head=head, limit=scalar(limit) if abs(limit) > level else 0.0)

@@ -25,7 +25,7 @@ def symbol_curve(A: QT | Symbol, points: int | None = None) -> Array:
     if points is not None:
         if not (isinstance(points, Integral) and points > 0):
             raise ValueError(f"points is {points!r}; give a positive integer, or None")
-        check_length(points, "this many points")
+        check_length(points, f"a curve of {points} points")
         return a(unit_circle.grid(points).conj())
     length = fft.fast_length(max(512, 8 * a.band))
     return np.roll(unit_circle.samples(a.coefficients.astype(complex), a.lowest, length)[::-1], 1)

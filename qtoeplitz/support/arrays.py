@@ -1,6 +1,8 @@
 """Plain arrays: reading them from the user, padding them, and measuring them."""
 
 import math
+from contextlib import suppress
+from numbers import Complex, Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from scipy.linalg.blas import ddot, dnrm2, dznrm2
 from .immutable import freeze
 
 Array = NDArray[Any]
+SAFE_SQUARES = 1e-280, 1e280
+"""A sum of squares in this range has lost nothing to underflow or overflow."""
 
 
 def finite_array(value: Any, name: str, ndim: int) -> Array:
@@ -20,8 +24,8 @@ def finite_array(value: Any, name: str, ndim: int) -> Array:
         array = np.asarray(value)
         if array.dtype.kind in "USMm":
             raise TypeError(f"its entries are of type {array.dtype}")
-        array = np.array(array, dtype=complex if array.dtype.kind == "c" else float, order="C")
-    except (TypeError, ValueError) as error:
+        array = np.array(array, dtype=complex if _is_complex(array) else float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a {ndim}-dimensional array of numbers: {error}") from None
     if array.ndim != ndim:
         raise ValueError(f"{name} has shape {array.shape}; give a {ndim}-dimensional array")
@@ -29,6 +33,34 @@ def finite_array(value: Any, name: str, ndim: int) -> Array:
         place = tuple(int(k) for k in np.argwhere(~np.isfinite(array))[0])
         raise ValueError(f"{name} has {array[place]} at {list(place)}; entries must be finite")
     return array
+
+
+def finite_series(value: Any, name: str) -> Array:
+    """As `finite_array`, for a list of numbers that may come as one column or one row."""
+    with suppress(ValueError):  # ragged rows, which `finite_array` names
+        value = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if value.ndim == 2 and 1 in value.shape:
+            value = value.ravel()
+    return finite_array(value, name, 1)
+
+
+def is_complex_number(value: Any) -> bool:
+    """Whether ``float(value)`` would fail, or drop an imaginary part."""
+    if isinstance(value, Real):
+        return False
+    return isinstance(value, Complex) or np.iscomplexobj(value) or _has_imaginary_part(value)
+
+
+def _has_imaginary_part(value: Any) -> bool:
+    """For numbers that Python's number classes do not know, such as sympy's."""
+    return hasattr(value, "__complex__") and complex(value).imag != 0
+
+
+def _is_complex(array: Array) -> bool:
+    """Beside a Fraction or a Decimal, numpy holds every number as an object."""
+    if array.dtype == object:
+        return any(map(is_complex_number, array.flat))
+    return array.dtype.kind == "c"
 
 
 _ONES = freeze(np.ones(4096))
@@ -74,6 +106,6 @@ def euclidean(array: Array) -> float:
         return 0.0
     flat = array.ravel("K")
     square = float(ddot(flat, flat)) if flat.dtype == float else 0.0
-    if 1e-280 < square < 1e280:
+    if SAFE_SQUARES[0] < square < SAFE_SQUARES[1]:
         return math.sqrt(square)
     return float((dznrm2 if np.iscomplexobj(flat) else dnrm2)(flat))

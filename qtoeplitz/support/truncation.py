@@ -21,10 +21,11 @@ from .arrays import Array
 from .errors import SizeLimitError
 
 EPS = float(np.finfo(float).eps)
-DEFAULT_TOLERANCE = 1e-15
-DEFAULT_SIZE_LIMIT = 2**21
-ENTRIES_PER_SIZE = 64
-_LOOSEST = 1e-5
+DEFAULT_TOLERANCE = 1e-15  # a few roundings: what one sum or FFT leaves behind
+DEFAULT_SIZE_LIMIT = 2**21  # an operation on a band this long takes seconds
+ENTRIES_PER_SIZE = 64  # a usual rank, so that a correction's factor fits in one array
+_LOOSEST = 1e-5  # however light a term is, five digits keep its symbol's zeros in place
+_PLATEAU_FALL = 3  # the most that the energy of mere noise falls from a quarter to the next
 _TINY = float(np.finfo(float).tiny)
 
 _tolerance = ContextVar("tolerance", default=DEFAULT_TOLERANCE)
@@ -87,20 +88,38 @@ def current_size_limit() -> int:
 
 
 def check_length(length: float, what: str) -> None:
+    """Refuse a band or support past the limit. ``what`` names the request in the user's terms."""
     if length > _size_limit.get():
         raise SizeLimitError(
-            f"{what} needs about {length:.3g} entries, past the limit of {_size_limit.get()}; "
-            "raise it with qtoeplitz.size_limit(n), or loosen qtoeplitz.tolerance"
+            f"{what} needs about {length:.3g} terms, past the limit of {_size_limit.get():,}; "
+            f"ask for less, or {_allowing(length)}"
         )
 
 
 def check_entries(rows: int, columns: int, what: str) -> None:
-    limit = ENTRIES_PER_SIZE * _size_limit.get()
-    if rows * columns > limit:
+    """Refuse an array past the limit. ``what`` names the request in the user's terms."""
+    count, limit = int(rows) * int(columns), entry_limit()
+    if count > limit:
         raise SizeLimitError(
-            f"{what} needs a {rows} x {columns} array, past the limit of {limit} numbers; "
-            f"ask for less, or raise it with qtoeplitz.size_limit(n): it is {ENTRIES_PER_SIZE} n"
+            f"{what} needs about {_memory(count)} of memory, past the limit of {_memory(limit)}; "
+            f"ask for less, or {_allowing(count / ENTRIES_PER_SIZE)}"
         )
+
+
+def entry_limit() -> int:
+    """The most numbers that one array may hold."""
+    return ENTRIES_PER_SIZE * _size_limit.get()
+
+
+def _allowing(length: float) -> str:
+    limit = f"2**{math.ceil(math.log2(length))}" if length < math.inf else "n"
+    return f"allow it by `with qtoeplitz.size_limit({limit}):`"
+
+
+def _memory(reals: int) -> str:
+    units = "bytes", "kB", "MB", "GB", "TB"
+    power = min((len(str(8 * reals)) - 1) // 3, len(units) - 1)
+    return f"{8 * reals / 1000**power:.4g} {units[power]}"
 
 
 def threshold(size: float, noise: float = 0.0) -> float:
@@ -138,6 +157,6 @@ def plateau(series: Array, ceiling: float) -> float | None:
         return None
     energy = energies(series[-2 * quarter :], max(ceiling, _TINY))
     earlier, last = energy[:quarter].sum(), energy[quarter:].sum()
-    if 4 * last <= 1 and earlier <= 3 * last:
+    if 4 * last <= 1 and earlier <= _PLATEAU_FALL * last:
         return 2 * math.sqrt(last) * ceiling
     return None

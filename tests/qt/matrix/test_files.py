@@ -1,5 +1,8 @@
 """Saved matrices."""
 
+import os
+import stat
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +51,7 @@ def test_every_damaged_byte_is_refused_or_harmless(tmp_path):
         path.write_bytes(damaged)
         try:
             assert_array_equal(qt.load(path)[:6, :6], A[:6, :6])
-        except (ValueError, qt.SizeLimitError) as error:
+        except ValueError as error:
             assert "hurt.npz" in str(error)
             refused += 1
     assert refused > len(flips) / 2
@@ -86,3 +89,96 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         qt.save(tmp_path / "a.npz", qt.eye())
     assert qt.load(tmp_path / "a.npz")[0, 0] == A[0, 0]
     assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("deflated", [False, True])
+def test_seeded_damage_to_a_long_file_is_refused_or_harmless(tmp_path, deflated):
+    """Arrays longer than zipfile's buffer have their headers read before their checksums."""
+    path, rng = tmp_path / "hurt.npz", np.random.default_rng(0)
+    X = qt.inv(qt.QT({-1: -1, 0: 2.002, 1: -1}, limit=[0.1], shape=(5000, 5000)))
+    qt.save(path, X)
+    if deflated:
+        with np.load(path) as archive:
+            arrays = dict(archive)
+        np.savez_compressed(path, **arrays)
+    whole = path.read_bytes()
+    headers = [k for k in range(len(whole)) if whole.startswith((b"PK", b"\x93NUMPY"), k)]
+    refused = 0
+    for _ in range(300):
+        damaged, place = bytearray(whole), (rng.choice(headers) + rng.integers(64)) % len(whole)
+        damaged[place : place + rng.choice([0, 1, 1, 1, 50])] = rng.bytes(1)
+        path.write_bytes(damaged)
+        try:
+            assert_array_equal(qt.load(path)[::499, ::499], X[::499, ::499])
+        except ValueError as error:
+            assert "hurt.npz" in str(error)
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize(
+    "long", [qt.QT({500: 1}), qt.QT(1, np.ones((500, 1))), qt.QT(1, limit=np.ones(500))]
+)
+def test_load_keeps_to_a_lowered_size_limit(tmp_path, long):
+    qt.save(tmp_path / "long.npz", long)
+    with qt.size_limit(400), pytest.raises(qt.SizeLimitError, match=r"long\.npz"):
+        qt.load(tmp_path / "long.npz")
+    with qt.size_limit(600):
+        assert qt.load(tmp_path / "long.npz")[0, 0] == long[0, 0]
+
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs pipes, owners and modes")
+
+
+@posix
+def test_a_matrix_passes_through_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(qt.save, tmp_path / "pipe", A)
+        assert_array_equal(qt.load(tmp_path / "pipe")[:6, :6], A[:6, :6])
+    assert (tmp_path / "pipe").is_fifo()
+
+
+@posix
+@pytest.mark.parametrize("mode", [0o600, 0o640])
+def test_a_draft_is_never_more_open_than_its_file(tmp_path, monkeypatch, mode):
+    path, modes, savez = tmp_path / "private.npz", [], np.savez
+
+    def watched(file, **arrays):
+        modes.append(stat.S_IMODE(os.fstat(file.fileno()).st_mode))
+        savez(file, **arrays)
+
+    qt.save(path, A)
+    path.chmod(mode)
+    monkeypatch.setattr(np, "savez", watched)
+    qt.save(path, A)
+    assert (modes, stat.S_IMODE(path.stat().st_mode)) == ([0o600], mode)
+
+
+@posix
+@pytest.mark.parametrize("may_give_away", [True, False])
+def test_a_file_keeps_its_owner(tmp_path, monkeypatch, may_give_away):
+    path, real_stat, given = tmp_path / "theirs.npz", os.stat, []
+    qt.save(path, A)
+    before = path.stat()
+
+    def as_anothers(name, **options):
+        fields = list(real_stat(name, **options))
+        fields[stat.ST_UID] += name == path
+        return os.stat_result(fields)
+
+    def chown(name, *owner):
+        if not may_give_away:
+            raise PermissionError
+        given.append(owner)
+
+    monkeypatch.setattr(os, "stat", as_anothers)
+    monkeypatch.setattr(os, "chown", chown)
+    qt.save(path, qt.eye())
+    assert qt.load(path)[0, 0] == 1
+    assert list(tmp_path.iterdir()) == [path]
+    if may_give_away:
+        assert given == [(before.st_uid + 1, before.st_gid)]
+    else:
+        assert path.stat().st_ino == before.st_ino

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -28,7 +29,7 @@ F = qt.section(A, (4, 4))
         (lambda: qt.QT(1, np.ones((3, 3)), shape=(2, 2)), ValueError, "does not fit"),
         (lambda: qt.QT(1, end_correction=[[1]]), ValueError, "give a shape"),
         (lambda: qt.QT(1, shape=(0, 3)), ValueError, "positive integers"),
-        (lambda: qt.QT({10**12: 1}), qt.SizeLimitError, "band"),
+        (lambda: qt.QT({10**12: 1}), qt.SizeLimitError, "powers 0 to 1000000000000"),
         (lambda: qt.LowRank(np.ones((3, 2)), np.ones((3, 1))), ValueError, "number of columns"),
         (lambda: A[:, :3], IndexError, "infinitely many"),
         (lambda: A[-1, 0], IndexError, "counts from the end"),
@@ -114,3 +115,37 @@ def test_reprs_show_the_cost_and_a_corner():
     assert "2.3" in repr(A)
     assert "<td>2.3</td>" in A._repr_html_()
     assert "1000000000 x 1000000000" in repr(qt.eye(10**9))
+
+
+@pytest.mark.parametrize("exact", [Fraction(3), Decimal(3), 3 * 10**30])
+@pytest.mark.parametrize("unit", [1j, np.complex128(1j), np.complex64(1j)])
+def test_an_exact_number_beside_a_complex_one(exact, unit):
+    pair = [exact, unit]
+    assert qt.QT({0: exact, 1: unit})[0, 1] == qt.toeplitz(pair)[1, 0] == 1j
+    assert qt.QT(0, [pair])[0, 1] == qt.QT(0, limit=pair)[5, 1] == qt.Vector(pair)[1] == 1j
+    assert qt.LowRank([[1]], [[exact], [unit]]).toarray()[0, 1] == 1j
+    assert (qt.eye(2) @ pair)[1] == qt.solve(qt.eye(2), pair)[1] == 1j
+    assert qt.diag([unit], then=exact)[1, 1] == float(exact)
+
+
+@pytest.mark.parametrize("shape", [(3, 1), (1, 3)])
+def test_coefficients_may_be_a_column_or_a_row(shape):
+    flat = np.float32([4, 1, 0.5])
+    for build in (
+        lambda c: qt.toeplitz(c, c),
+        lambda c: qt.QT(qt.Symbol(c, lowest=-1)),
+        lambda c: qt.polyval(c, A),
+        qt.hankel,
+        qt.diag,
+    ):
+        assert_array_equal(build(flat.reshape(shape))[:4, :4], build(flat)[:4, :4])
+    with pytest.raises(ValueError, match=r"c has shape \(2, 2\)"):
+        qt.toeplitz(np.eye(2))
+
+
+def test_a_size_limit_names_the_request_and_a_limit_that_allows_it():
+    words = r"a slice of 100 rows and 200 columns needs about 160 kB.*size_limit\(2\*\*9\)"
+    with qt.size_limit(2**8), pytest.raises(qt.SizeLimitError, match=words):
+        A[:100, :200]
+    with qt.size_limit(2**9):
+        assert A[:100, :200].shape == (100, 200)
