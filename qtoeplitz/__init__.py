@@ -16,6 +16,7 @@ from .parts.lowrank import LowRank
 from .parts.symbol import Symbol
 from .parts.vector import Vector, ones
 from .parts.wiener_hopf import WienerHopf, wiener_hopf
+from .projection.basis import RationalBasis
 from .spectrum.curve import symbol_curve, winding_number
 from .spectrum.eigenvalues import eig_near, eigvals
 from .support.errors import BranchCutError, ConvergenceError, NotInvertibleError, SizeLimitError
@@ -28,6 +29,7 @@ __all__ = [
     "Factorization",
     "LowRank",
     "NotInvertibleError",
+    "RationalBasis",
     "SizeLimitError",
     "Symbol",
     "Vector",

@@ -1,0 +1,1 @@
+"""Small dense matrices that stand for QT ones on a basis of geometric sequences."""
