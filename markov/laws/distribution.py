@@ -12,7 +12,8 @@ from qtoeplitz.support.display import Summarized
 from qtoeplitz.support.indexing import axis_range
 from qtoeplitz.support.truncation import check_length
 
-from .marginal import Marginal, Masses
+from .marginal import Marginal
+from .masses import Masses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,9 +78,9 @@ class Distribution(Summarized):
         """E[level ** order]."""
         return self.marginal().moment(order)
 
-    def expect(self, f: Callable[[Any], Any]) -> Any:
-        """E[f(level)]; see `Marginal.expect`."""
-        return self.marginal().expect(f)
+    def expect(self, f: Callable[[Any], Any] | None = None, **options: Any) -> Any:
+        """E[f(level)]. It takes the options of `Marginal.expect`."""
+        return self.marginal().expect(f, **options)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the tail of the level on a log scale. Returns the axes."""

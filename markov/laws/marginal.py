@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,25 +14,17 @@ from numpy.typing import ArrayLike
 from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.display import Summarized, axes
+from qtoeplitz.support.truncation import check_entries
+
+from .expectation import Sum, summed, values_of
+from .masses import FARTHEST, Masses, Tabulated
+from .tails import Tails
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_TERMS = 2**22
-_FARTHEST = 2**62
-
-
-class Masses(Protocol):
-    """The numbers behind a marginal. Points come as increasing integers, none negative."""
-
-    floor: float
-    """Masses up to this size may have no digits, or lie where the law was cut."""
-
-    def pmf(self, points: Array) -> Array: ...
-    def sf(self, points: Array) -> Array: ...
-    def moment(self, order: int) -> float: ...
-    @property
-    def decay_rate(self) -> float: ...
+_NARROW = 30  # mean over deviation; raw moments then lose three digits of var, and six of kurtosis
+_PLOTTED_POINTS = 300  # about one for each two pixels
 
 
 class Marginal(Summarized):
@@ -42,9 +35,10 @@ class Marginal(Summarized):
     """
 
     _masses: Masses
+    _tails: Tails
 
     def __init__(self, masses: Masses) -> None:
-        self._set(_masses=masses)
+        self._set(_masses=masses, _tails=Tails(masses))
 
     @property
     def decay_rate(self) -> float:
@@ -53,28 +47,56 @@ class Marginal(Summarized):
 
     def pmf(self, k: ArrayLike) -> Any:
         """P(X = k)."""
-        points = _numbers(k, "k")
-        return _evaluated(self._masses.pmf, np.where(points == np.floor(points), points, -1), 0.0)
+        points = _whole(_numbers(k, "k"))
+        self._vouch(points, False)
+        return self._tails.pmf(points)[()]
 
     def sf(self, k: ArrayLike) -> Any:
         """P(X > k), summed over the tail itself, so that a small value keeps its digits."""
-        return _evaluated(self._masses.sf, _numbers(k, "k"), 1.0)
+        points = _numbers(k, "k")
+        self._vouch(points + 1, False)
+        return self._tails.sf(points)[()]
 
     def cdf(self, k: ArrayLike) -> Any:
         """P(X <= k)."""
-        return _evaluated(self._cdf, _numbers(k, "k"), 0.0, 1.0)
+        return self._tails.cdf(_numbers(k, "k"))[()]
+
+    def logpmf(self, k: ArrayLike) -> Any:
+        """log P(X = k). It goes on where `pmf` underflows, or warns if the law cannot."""
+        points = _whole(_numbers(k, "k"))
+        self._vouch(points, True)
+        return self._tails.logpmf(points)[()]
+
+    def logsf(self, k: ArrayLike) -> Any:
+        """log P(X > k). It goes on where `sf` underflows, or warns if the law cannot."""
+        points = _numbers(k, "k")
+        self._vouch(points + 1, True)
+        return self._tails.logsf(points)[()]
+
+    def logcdf(self, k: ArrayLike) -> Any:
+        """log P(X <= k). It goes on where `cdf` underflows, or warns if the law cannot."""
+        return self._tails.logcdf(_numbers(k, "k"))[()]
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least k with P(X <= k) >= q."""
-        return self._quantiles(q, lambda k, p: self.cdf(k) >= p * (1 - 1e-13), never=1.0)
+        """The least k with P(X <= k) >= q. It is 0 at q = 0, and the top of the support at 1."""
+        return self._quantiles(q, False)
 
     def isf(self, q: ArrayLike) -> Any:
         """The least k with P(X > k) <= q."""
-        return self._quantiles(q, lambda k, p: self.sf(k) <= p * (1 + 1e-13), never=0.0)
+        return self._quantiles(q, True)
 
     def median(self) -> float:
         """``ppf(0.5)``."""
         return float(self.ppf(0.5))
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The ends of a range with at least this probability, and equal tails left out."""
+        share = _probabilities(confidence, "confidence")
+        return self.ppf((1 - share) / 2), self.ppf((1 + share) / 2)
+
+    def support(self) -> tuple[float, float]:
+        """The least and the largest value of X; the largest may be inf."""
+        return self._tails.bottom(), self._top()
 
     def moment(self, order: int) -> float:
         """E[X ** order]."""
@@ -86,93 +108,116 @@ class Marginal(Summarized):
 
     def var(self) -> float:
         """The variance."""
-        return max(self.moment(2) - self.moment(1) ** 2, 0.0)
+        return max(self._central(2), 0.0)
 
     def std(self) -> float:
         """The standard deviation."""
         return math.sqrt(self.var())
 
-    def expect(self, f: Callable[[Any], Any]) -> Any:
-        """E[f(X)], summed until both the terms and the mass that is left are negligible.
+    def stats(self, moments: str = "mv") -> Any:
+        """Those named of mean, variance, skewness and excess kurtosis, in the order "mvsk"."""
+        if not (isinstance(moments, str) and moments and set(moments) <= set("mvsk")):
+            raise ValueError(f"moments is {moments!r}; give some of the letters of 'mvsk'")
+        known: dict[str, Callable[[], float]] = {
+            "m": self.mean,
+            "v": self.var,
+            "s": lambda: self._standardized(3),
+            "k": lambda: self._standardized(4) - 3,
+        }
+        found = tuple(value() for letter, value in known.items() if letter in moments)
+        return found if len(found) > 1 else found[0]
 
-        Raises ConvergenceError if that takes more than 2**22 terms, or if f grows so fast that
-        masses too small to be resolved would count.
+    def entropy(self) -> float:
+        """-E[log pmf(X)], in nats. It is summed as `expect` is, and raises as that does."""
+        return float(self._summed(lambda _, masses: -np.log(masses), 0, math.inf).total)
+
+    def expect(
+        self,
+        f: Callable[[Any], Any] | None = None,
+        *,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        func: Callable[[Any], Any] | None = None,
+    ) -> Any:
+        """The sum of f(k) P(X = k) over lb <= k <= ub: by default, of k over all k.
+
+        ``conditional`` divides by the probability of that range. ``func`` is scipy's name for f.
+        Terms are added until both they and the mass that is left are negligible. Raises
+        ConvergenceError if that takes more than 2**22 terms, or if f grows so fast that masses too
+        small to be resolved would count.
         """
-        floor = self._masses.floor
-        total, absolute, doubt, start, stop = 0.0, 0.0, 0.0, 0, 64
-        while stop <= MOST_TERMS and math.isfinite(absolute):
-            weights = self.pmf(np.arange(start, stop))
-            points, weights = start + np.flatnonzero(weights), weights[weights > 0]
-            with np.errstate(over="ignore", invalid="ignore"):
-                terms = values_of(f, points) * weights
-                total, last = total + terms.sum(), float(np.abs(terms).sum())
-                absolute, doubt = absolute + last, doubt + np.abs(terms[weights <= floor]).sum()
-            left = self.sf(stop - 1)
-            if left == 0 or (last <= 1e-15 * absolute and left <= (1e-17 if absolute else 1e-60)):
-                if math.isfinite(absolute) and doubt <= 1e-12 + max(1e-6, 1e3 * floor) * absolute:
-                    return total
-                break
-            start, stop = stop, stop + stop // 2
-        raise ConvergenceError(
-            f"E[f(X)] has not settled after {stop} terms, with a partial sum of {total:.6g}; it "
-            f"may be infinite, or rest on masses under {floor:.0e}, which are not resolved. For "
-            "powers of X, use moment()",
-            total,
+        if f is not None and func is not None:
+            raise TypeError("f and func are two names for one argument; give one")
+        given = func if f is None else f
+        first = 0 if lb is None else math.ceil(np.clip(_numbers(lb, "lb"), 0, FARTHEST))
+        last = math.inf if ub is None else float(np.floor(_numbers(ub, "ub")))
+        if given is None and first == 0 and last == math.inf:
+            return self.mean()
+        found = self._summed(
+            lambda k, _: k if given is None else values_of(given, k), first, max(last, -1)
         )
+        if conditional and not found.mass:
+            raise ValueError(
+                f"the range from {lb} to {ub} has no probability that a float can hold, so nothing "
+                "can be conditional on it; widen it"
+            )
+        return found.total / found.mass if conditional else found.total
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Independent draws of X, in an array of shape ``size``; without one, a single integer.
+
+        ``random_state`` is a seed, or one of numpy's generators. Without it the draws are fresh
+        each time: numpy's global generator is neither read nor moved.
+        """
+        shape = () if size is None else size
+        check_entries(math.prod(np.ravel(shape).tolist()), 1, f"a sample of size {size}")
+        if not isinstance(random_state, np.random.RandomState):
+            random_state = np.random.default_rng(random_state)
+        draws = self._tails.inverted(1 - random_state.random(shape))
+        return int(draws) if size is None else draws
 
     def plot(self, ax: Axes | None = None, *, down_to: float = 1e-12, **style: Any) -> Axes:
         """Draw P(X > k) on a log scale, as far as the probability ``down_to``. Returns the axes."""
         ax = axes(ax)
-        points = np.unique(np.linspace(0, self.isf(down_to), 300).astype(np.int64))
-        ax.semilogy(points, self.sf(points), **style)
+        points = np.unique(np.linspace(0, self.isf(down_to), _PLOTTED_POINTS).astype(np.int64))
+        ax.semilogy(points, self._tails.sf(points), **style)
         ax.set(xlabel="k", ylabel="P(X > k)")
         return ax
 
-    def _cdf(self, points: Array) -> Array:
-        out = 1 - self._masses.sf(points)
-        low = (out < 1e-3) & (points < 2**16)  # where 1 - sf has cancelled
-        if low.any():
-            out[low] = self._masses.pmf(np.arange(points[low][-1] + 1)).cumsum()[points[low]]
-        return out
+    def _vouch(self, points: Array, logarithms: bool) -> None:
+        """A law that was cut warns here, if that spoils P(X >= k) at one of these points."""
 
-    def _quantiles(self, q: ArrayLike, reached: Callable[[int, float], bool], never: float) -> Any:
-        levels = _numbers(q, "q")
-        if ((levels < 0) | (levels > 1)).any():
-            raise ValueError(f"q is {q!r}; give probabilities, between 0 and 1")
+    def _top(self) -> float:
+        return self._tails.top()
 
-        def least(p: float) -> float:
-            if p == never and self.decay_rate != 0:
-                return math.inf
-            low, high = -1, 0
-            while not reached(high, p):
-                low, high = high, 2 * high + 1
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (low, middle) if reached(middle, p) else (middle, high)
-            return high
+    def _summed(self, f: Callable[[Array, Array], Array], first: int, last: float) -> Sum:
+        return summed(self._masses, f, first, last)
 
-        return np.array([least(p) for p in levels.ravel()], float).reshape(levels.shape)[()]
+    def _quantiles(self, q: ArrayLike, upper: bool) -> Any:
+        shares = _probabilities(q, "q")
+        at_top = shares == (0.0 if upper else 1.0)
+        out = np.full(shares.shape, self._top() if at_top.any() else 0.0)
+        out[~at_top] = self._tails.quantiles(shares[~at_top], upper)
+        self._vouch(out[~at_top], False)
+        return out[()]
+
+    def _central(self, order: int) -> float:
+        raw = [self.moment(j) for j in range(order + 1)]
+        mean = raw[1]
+        if isinstance(self._masses, Tabulated):
+            return self._masses.moment(order, about=mean)
+        if mean**2 > _NARROW**2 * (raw[2] - mean**2):
+            with suppress(ConvergenceError):  # too long to sum, so the raw moments are all there is
+                return float(summed(self._masses, lambda k, _: (k - mean) ** order, 0, math.inf)[0])
+        return sum(math.comb(order, j) * raw[j] * (-mean) ** (order - j) for j in range(order + 1))
+
+    def _standardized(self, order: int) -> float:
+        scale = self.std() ** order
+        return self._central(order) / scale if scale else math.nan
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return "Marginal", {"mean": self.mean(), "std": self.std(), "decay rate": self.decay_rate}
-
-
-class Tabulated:
-    """Masses that are all in one array."""
-
-    def __init__(self, masses: Array, decay_rate: float = 0.0) -> None:
-        self._masses, self.decay_rate = np.append(masses, 0.0), decay_rate
-        self.floor = float(np.trim_zeros(masses)[-1]) if decay_rate else 0.0
-        self._tails = np.append(self._masses[:0:-1].cumsum()[::-1], 0.0)
-
-    def pmf(self, points: Array) -> Array:
-        return self._masses.take(points, mode="clip")
-
-    def sf(self, points: Array) -> Array:
-        return self._tails.take(points, mode="clip")
-
-    def moment(self, order: int) -> float:
-        return float(np.arange(len(self._masses), dtype=float) ** order @ self._masses)
 
 
 def checked_order(order: Any) -> int:
@@ -184,26 +229,6 @@ def checked_order(order: Any) -> int:
     raise ValueError(f"the order is {order!r}; give an integer from 0 up, or use expect()")
 
 
-def values_of(f: Callable[..., Any], *points: Array) -> Array:
-    """f on arrays of points; one point at a time if it takes only numbers.
-
-    The points go in as floats, since a power of a 64-bit integer overflows without a word.
-    """
-    shape = np.broadcast_shapes(*(axis.shape for axis in points))
-    if 0 in shape:
-        return np.zeros(shape)
-    try:
-        arrays = np.broadcast_arrays(*(axis.astype(float) for axis in points))
-        values = np.asarray(f(*(array.copy() for array in arrays)))
-        if values.shape == shape:
-            return values
-    except (TypeError, ValueError, IndexError):
-        pass
-    each = np.frompyfunc(lambda *point: f(*map(int, point)), len(points), 1)(*points)
-    values = each.astype(complex)
-    return values if values.imag.any() else values.real
-
-
 def _numbers(value: ArrayLike, name: str) -> Array:
     array = np.asarray(value, dtype=float)
     if np.isnan(array).any():
@@ -211,12 +236,13 @@ def _numbers(value: ArrayLike, name: str) -> Array:
     return array
 
 
-def _evaluated(
-    function: Callable[[Array], Array], points: Array, below: float, beyond: float = 0.0
-) -> Any:
-    out = np.where(points < 0, below, beyond)
-    inside = (points >= 0) & (points < _FARTHEST)
-    if inside.any():
-        distinct, places = np.unique(points[inside].astype(np.int64), return_inverse=True)
-        out[inside] = np.clip(function(distinct), 0.0, 1.0)[places]
-    return out[()]
+def _probabilities(value: ArrayLike, name: str) -> Array:
+    array = _numbers(value, name)
+    if ((array < 0) | (array > 1)).any():
+        raise ValueError(f"{name} is {value!r}; give probabilities, between 0 and 1")
+    return array
+
+
+def _whole(points: Array) -> Array:
+    """A point that is no integer has no mass, like one that is negative."""
+    return np.where(points == np.floor(points), points, -1)

@@ -12,10 +12,15 @@ from qtoeplitz.support.truncation import EPS, check_entries
 
 from ..blocks.perron import perron_root
 from ..blocks.root_finding import root_between
+from ..errors import warn
 from .distribution import Distribution
-from .marginal import Marginal, Masses, Tabulated
+from .far_levels import FarLevels
+from .marginal import Marginal
+from .masses import Masses, Tabulated, log
 from .recurrence import Recurrence
 
+_STEPPED_LEVELS = 1024  # a few milliseconds, and with large blocks cheaper than their powers
+_LARGEST_COMPANION = 1024  # rows, if there are several ratios: forty powers take 300 MB and seconds
 _COMPARED_LEVELS = 16  # cheap to step through, and the transform's rounding is largest there
 _TRANSFORM_ERROR = 1e-12  # relative: a hundred times what an FFT of a well-scaled series leaves
 
@@ -26,13 +31,59 @@ class LevelMasses:
     floor = Recurrence.floor
 
     def __init__(self, law: Recurrence) -> None:
-        self._law, self.pmf, self.sf, self.moment = law, law.pmf, law.sf, law.moment
+        self._law, self.moment = law, law.moment
+        self._last_source = law.first + len(law.sources) - 1
+
+    def pmf(self, points: Array) -> Array:
+        return self._values(points, False)
+
+    def sf(self, points: Array) -> Array:
+        return self._values(points, True)
+
+    def logpmf(self, points: Array) -> Array:
+        return self._logarithms(points, False)
+
+    def logsf(self, points: Array) -> Array:
+        return self._logarithms(points, True)
+
+    def _stepped(self, points: Array, tail: bool) -> Array:
+        return self._law.sf(points) if tail else self._law.pmf(points)
+
+    def _values(self, points: Array, tail: bool) -> Array:
+        near = points.searchsorted(self._last_source + _STEPPED_LEVELS)
+        if near == len(points) or self._far is None:
+            return self._stepped(points, tail)
+        far = self._far.masses(points[near:], tail)
+        return np.append(self._stepped(points[:near], tail), far.values())
+
+    def _logarithms(self, points: Array, tail: bool) -> Array:
+        near = points.searchsorted(self._last_source)
+        if near == len(points) or self._far is None:
+            if near < len(points) and self.decay_rate:
+                warn(
+                    f"the probability at {points[near]} underflows, and with jumps this long its "
+                    "logarithm is lost too; far out, a tail falls by log(decay_rate) a level"
+                )
+            return log(self._stepped(points, tail))
+        far = self._far.masses(points[near:], tail)
+        logarithms = log(far.digits) + math.log(2) * far.exponents
+        return np.append(log(self._stepped(points[:near], tail)), logarithms)
+
+    @cached_property
+    def _used(self) -> Array:
+        return np.flatnonzero(self._law.tail_moment(0) > 0)
+
+    @cached_property
+    def _far(self) -> FarLevels | None:
+        jumps, m = len(self._law.ratios), len(self._used)
+        if not m or (jumps > 1 and jumps * m > _LARGEST_COMPANION):
+            return None
+        return FarLevels(self._law, self._used, self._last_source)
 
     @cached_property
     def decay_rate(self) -> float:
         """1 / z, where the sum of R[j] z**j has spectral radius 1 on the phases that have mass."""
-        used = np.flatnonzero(self._law.tail_moment(0) > 0)
-        ratios = self._law.ratios[:, used[:, None], used]
+        ratios = self._law.ratios[:, self._used[:, None], self._used]
         radius = perron_root(ratios.sum(axis=0))
         if len(ratios) == 1 or radius == 0:
             return radius

@@ -75,7 +75,7 @@ class _Computation:
         logging.getLogger("markov").info("%s stopped at level %d", self.name, level)
         source = replace(self, progress=progress)
         law = LevelDependentDistribution(
-            progress.last.vectors, progress.last.exact, error_estimate, source
+            progress.last, error_estimate, source, self.rows.last_level
         )
         return LevelDependentSolution(self.name, Outcome(law, progress.history, error_estimate))
 

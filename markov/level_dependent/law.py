@@ -10,7 +10,10 @@ from qtoeplitz.support.arrays import Array, padded_sum
 from qtoeplitz.support.immutable import cached_property
 
 from ..laws.distribution import Distribution
-from ..laws.marginal import Marginal, Masses, Tabulated
+from ..laws.marginal import Marginal
+from ..laws.masses import Masses, Tabulated
+from .cut import CutMarginal, extrapolated
+from .methods import Approximation
 
 
 class Source(Protocol):
@@ -24,15 +27,20 @@ class LevelDependentDistribution(Distribution):
     """A `Distribution` that was computed up to `last_level`, and is 0 above it.
 
     Its decay rate is NaN, since finitely many levels do not fix one; it is 0 if the chain ends.
+    A tail, a moment or an expectation that the missing levels would change comes with a warning.
     """
 
     _rows: tuple[Array, ...]
+    _log_masses: Array
     _exact: bool
+    _end: float
     _error: float
     _source: Source | None
 
-    def __init__(self, rows: list[Array], exact: bool, error: float, source: Source) -> None:
-        self._set(_rows=tuple(rows), _exact=exact, _error=error, _source=source)
+    def __init__(self, law: Approximation, error: float, source: Source, end: int | None) -> None:
+        """``end`` is the chain's own last level, if the user has named one."""
+        self._set(_rows=tuple(law.vectors), _log_masses=law.log_masses, _exact=law.exact)
+        self._set(_error=error, _source=source, _end=math.inf if end is None else end)
 
     @property
     def last_level(self) -> int:
@@ -60,14 +68,26 @@ class LevelDependentDistribution(Distribution):
     @cached_property
     def _table(self) -> Tabulated:
         masses = np.array([row.sum() for row in self._rows])
-        return Tabulated(masses, 0.0 if self._exact else math.nan)
+        return Tabulated(masses, 0.0 if self._exact else math.nan, self._log_masses)
 
     def _masses(self) -> Masses:
         return self._table
 
     def marginal(self, axis: int = 0) -> Marginal:
         """The law of the level, or for ``axis`` 1 that of the phase's index within its level."""
-        return Marginal(Tabulated(padded_sum(*self._rows))) if axis == 1 else super().marginal(axis)
+        if axis != 1:
+            return super().marginal(axis) if self._exact or axis else self._cut_level
+        phases, middle = padded_sum(*self._rows), len(self._rows) // 2
+        if self._exact or len(phases) == max(map(len, self._rows[: middle + 1])):
+            return Marginal(Tabulated(phases))
+        return self._cut(Tabulated(phases, math.nan), len(phases) - 1, math.inf)
+
+    @cached_property
+    def _cut_level(self) -> Marginal:
+        return self._cut(self._table, self.last_level, self._end)
+
+    def _cut(self, table: Tabulated, edge: int, end: float) -> Marginal:
+        return CutMarginal(table, extrapolated(self._log_masses), edge, end, self._error)
 
     def _vectors(self, levels: range) -> list[Array]:
         def size(n: int) -> int:

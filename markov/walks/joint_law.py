@@ -15,7 +15,8 @@ from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.indexing import axis_range, dropped
 from qtoeplitz.support.truncation import check_entries
 
-from ..laws.marginal import Marginal, checked_order, values_of
+from ..laws.expectation import values_of
+from ..laws.marginal import Marginal, checked_order
 from .level_law import axis_marginal
 from .refinement import Solves
 

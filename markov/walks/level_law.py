@@ -9,7 +9,8 @@ from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import check_entries
 
 from ..laws.distribution import Distribution
-from ..laws.marginal import Marginal, Masses
+from ..laws.marginal import Marginal
+from ..laws.masses import Masses
 from .refinement import AxisMasses, Solves
 
 

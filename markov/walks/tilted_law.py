@@ -13,7 +13,7 @@ from qtoeplitz.support.truncation import EPS, check_length, current_tolerance
 
 from ..blocks.interface import size
 from ..laws import balance
-from ..laws.marginal import Tabulated
+from ..laws.masses import Tabulated
 from ..laws.recurrence import Recurrence
 
 _TRACED_LEVELS = 64
