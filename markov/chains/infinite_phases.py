@@ -10,15 +10,17 @@ from ..blocks.reading import Time
 from ..errors import ModelError
 from ..laws.distribution import Distribution
 from ..solvers.control import Control
+from ..walks.analysis import Analysis
 from ..walks.far_side import Drift
 from ..walks.level_law import InfinitePhaseDistribution
 from ..walks.qt_blocks import level_moves, phase_depth
-from ..walks.quadrant import Quadrant
+from ..walks.routes import stationary_law
 from ..walks.stability import comes_back
-from ..walks.table import MoveTable
+from ..walks.table import Coordinates, MoveTable, one_phase
 from .qt_phases import NamedRow, QTPhases
 
 _DECAY_LENGTHS = 20  # about half the 35 that take a coefficient to 1e-15, so no band is overstated
+_COORDINATES = Coordinates(("the level", "the phase"), (0, 1))
 
 
 class InfinitePhases(QTPhases):
@@ -26,8 +28,11 @@ class InfinitePhases(QTPhases):
         depth = phase_depth([block for row in rows for _, block in row.values()])
         time, far = level_moves(rows[2], depth, time)
         second = far if rows[1] == rows[2] else level_moves(rows[1], depth, time)[1]
-        table = MoveTable([level_moves(rows[0], depth, time)[1], second, far])
-        self.walk = Quadrant(table, ("the level", "the phase"))
+        levels = level_moves(rows[0], depth, time)[1], second, far
+        table = MoveTable(
+            lambda counts: one_phase(levels[counts[0]][counts[1]]), (2, depth), _COORDINATES, time
+        )
+        self.walk = Analysis(table)
         self.levels, self.phases = self.walk.sides
         self.e, self.u = qt.ones(), qt.Vector([1 / (depth + 1)] * (depth + 1))
         super().__init__(rows, time, table.rate)
@@ -45,7 +50,9 @@ class InfinitePhases(QTPhases):
         return self.walk.verdict.kind
 
     def stationary(self, control: Control) -> Distribution:
-        return InfinitePhaseDistribution(self.walk.solves(control, axis=0))
+        return InfinitePhaseDistribution(
+            stationary_law(self.walk, "auto", None, control, level=0).solves
+        )
 
     def is_stochastic(self) -> bool:
         return all(drift.sign <= 0 for drift in self.drifts)

@@ -11,12 +11,12 @@ if TYPE_CHECKING:
 
 
 def draw_moves(table: MoveTable, ax: Axes) -> Axes:
-    sides = table, table.swapped
-    far_x, far_y = (side.boundary_levels + side.reach - min(side.jumps[0], -1) for side in sides)
-    fastest = max((rate for _, _, moves in table.faces() for rate in moves.values()), default=1.0)
+    far_x, far_y = (table.boundary[k] + table.rise[k] - min(table.jumps[k][0], -1) for k in (0, 1))
+    rates = (rate for counts, _ in table.faces() for rate in table.steps(*counts).values())
+    fastest = max(rates, default=1.0)
     for colour, (x, y) in enumerate([(far_x, far_y), (far_x, 0), (0, far_y), (0, 0)]):
         ax.plot(x, y, "o", color=f"C{colour}")
-        for (dx, dy), rate in table.moves(x, y).items():
+        for (dx, dy), rate in table.steps(x, y).items():
             end = landing(x, dx), landing(y, dy)
             if end == (x, y):
                 continue
@@ -36,8 +36,8 @@ def draw_moves(table: MoveTable, ax: Axes) -> Axes:
                 f"{rate:.3g}", place, (4, 4), textcoords="offset points", color=f"C{colour}"
             )
     ax.set(
-        xlim=(-0.5, far_x + table.reach + 0.5),
-        ylim=(-0.5, far_y + table.swapped.reach + 0.5),
+        xlim=(-0.5, far_x + table.rise[0] + 0.5),
+        ylim=(-0.5, far_y + table.rise[1] + 0.5),
         xlabel="x",
         ylabel="y",
         aspect="equal",

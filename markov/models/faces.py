@@ -10,7 +10,18 @@ from qtoeplitz import SizeLimitError
 
 from ..blocks.reading import ROW_SUM_TOLERANCE, Time
 from ..errors import ModelError
-from ..walks.table import LONGEST_JUMP, Change, Move, Moves, MoveTable, check_depth, landing, to
+from ..walks.table import (
+    LONGEST_JUMP,
+    PLANE,
+    Change,
+    Changes,
+    MoveTable,
+    Steps,
+    check_depth,
+    landing,
+    one_phase,
+    to,
+)
 
 _PROBES = *range(1, 33), 50, 64, 100, 1001, 10_000
 
@@ -31,11 +42,11 @@ def from_faces(interior: Any, x_axis: Any, y_axis: Any, origin: Any, time: Time)
     x_depth, y_depth = (max([1] + [-landing(0, move[k]) for move in steps]) for k in (0, 1))
     check_depth(x_depth, y_depth)
 
-    def staying(x: int, y: int) -> Moves:
+    def staying(x: int, y: int) -> Steps:
         moves = faces[x > 0, y > 0].items()
         return {(a, b): r for (a, b), r in moves if landing(x, a) >= 0 and landing(y, b) >= 0}
 
-    return _table(staying, x_depth, y_depth)
+    return _table(staying, x_depth, y_depth, time)
 
 
 def from_function(moves: Callable[[int, int], Any], homogeneous_from: Any, time: Time) -> MoveTable:
@@ -47,16 +58,16 @@ def from_function(moves: Callable[[int, int], Any], homogeneous_from: Any, time:
         raise ModelError(f"homogeneous_from is {homogeneous_from!r}; give a state, such as (1, 1)")
     check_depth(x_from, y_from)
 
-    def at(x: int, y: int) -> Moves:
+    def at(x: int, y: int) -> Steps:
         return checked_moves(moves(x, y), f"moves({x}, {y})", time, (x, y))
 
-    table = _table(at, x_from + 1, y_from + 1)
+    table = _table(at, x_from + 1, y_from + 1, time)
     states = [(x_from + k, y) for k in _PROBES for y in range(y_from + 1)]
     states += [(x, y_from + k) for k in _PROBES for x in range(x_from + 1)]
     states += [(x_from + j, y_from + k) for j in _PROBES for k in _PROBES]
     for x, y in states:
         model = min(x, x_from), min(y, y_from)
-        found, stated = at(x, y), table.moves(*model)
+        found, stated = at(x, y), table.steps(*model)
         for move in [*found, *stated]:
             if not math.isclose(found.get(move, 0.0), stated.get(move, 0.0), rel_tol=1e-13):
                 raise ModelError(
@@ -65,23 +76,25 @@ def from_function(moves: Callable[[int, int], Any], homogeneous_from: Any, time:
                     f"{model}; raise homogeneous_from, write a reset as to(k), or use "
                     "LevelDependent if the rates never settle"
                 )
-    return _table(lambda x, y: table.moves(min(x, x_from), min(y, y_from)), x_from + 1, y_from + 1)
+    return _table(
+        lambda x, y: table.steps(min(x, x_from), min(y, y_from)), x_from + 1, y_from + 1, time
+    )
 
 
-def _table(moves: Callable[[int, int], Moves], x_depth: int, y_depth: int) -> MoveTable:
-    table = MoveTable([[moves(x, y) for y in range(y_depth + 1)] for x in range(x_depth + 1)])
-    check_depth(table.boundary_levels, table.swapped.boundary_levels)
+def _table(moves: Callable[[int, int], Steps], x_depth: int, y_depth: int, time: Time) -> MoveTable:
+    table = MoveTable(lambda counts: one_phase(moves(*counts)), (x_depth, y_depth), PLANE, time)
+    check_depth(*table.boundary)
     return table
 
 
-def checked_moves(moves: Any, face: str, time: Time, state: tuple[float, float]) -> Moves:
+def checked_moves(moves: Any, face: str, time: Time, state: tuple[float, float]) -> Steps:
     """The moves that have a positive rate and go somewhere. ``state`` is the face's farthest."""
     if not isinstance(moves, Mapping):
         raise ModelError(
             f"{face} is a {type(moves).__name__}; give a mapping from steps to rates, such as "
             "{(1, 0): 0.5, (-1, 0): 1}"
         )
-    out: dict[Move, float] = {}
+    out: dict[Changes, float] = {}
     total = 0.0
     for key, value in moves.items():
         move, rate = _move(key, face), _rate(value, key, face)
@@ -103,7 +116,7 @@ def checked_moves(moves: Any, face: str, time: Time, state: tuple[float, float])
     return out
 
 
-def _move(key: Any, face: str) -> Move:
+def _move(key: Any, face: str) -> Changes:
     def change(part: Any) -> Change:
         if isinstance(part, to):
             return part

@@ -12,9 +12,10 @@ from ..blocks.reading import Time, checked_time
 from ..chains.qbd import QBD
 from ..errors import ModelError
 from ..solvers.control import Control, Step
+from ..walks.analysis import Analysis
 from ..walks.joint_law import JointDistribution
 from ..walks.qt_blocks import level_blocks
-from ..walks.quadrant import Quadrant
+from ..walks.routes import analysed, stationary_law
 from ..walks.table import MoveTable, to
 from ..walks.tilted_law import Tilt
 from .drawing import draw_moves
@@ -40,7 +41,7 @@ class QuarterPlaneWalk(Summarized):
 
     time: Time
     """Either "continuous" or "discrete"."""
-    _quadrant: Quadrant
+    _analysis: Analysis
 
     def __init__(
         self,
@@ -52,7 +53,7 @@ class QuarterPlaneWalk(Summarized):
         time: Time = "continuous",
     ) -> None:
         time = checked_time(time) or "continuous"
-        self._set(time=time, _quadrant=Quadrant(from_faces(interior, x_axis, y_axis, origin, time)))
+        self._set(time=time, _analysis=analysed(from_faces(interior, x_axis, y_axis, origin, time)))
 
     @classmethod
     def from_function(
@@ -69,11 +70,11 @@ class QuarterPlaneWalk(Summarized):
         names a state where it fails, or where a step leaves the quadrant.
         """
         time = checked_time(time) or "continuous"
-        return cls._of(time=time, _quadrant=Quadrant(from_function(moves, homogeneous_from, time)))
+        return cls._of(time=time, _analysis=analysed(from_function(moves, homogeneous_from, time)))
 
     @property
     def _table(self) -> MoveTable:
-        return self._quadrant.tables[0]
+        return self._analysis.table
 
     def classify(self) -> str:
         """One of "positive recurrent", "null recurrent" and "transient", with no iteration.
@@ -81,7 +82,7 @@ class QuarterPlaneWalk(Summarized):
         Raises ModelError for a walk with no interior drift at all and no reset, and for one that
         is unstable only in states that the origin never reaches.
         """
-        return self._quadrant.verdict.kind
+        return self._analysis.verdict.kind
 
     def stationary(
         self,
@@ -96,9 +97,8 @@ class QuarterPlaneWalk(Summarized):
         ModelError if the walk is reducible or outside the class; and SizeLimitError if its tails
         are too long for `qtoeplitz.size_limit`.
         """
-        return JointDistribution(
-            self._quadrant.solves(Control(None, max_iter, False, callback, progress))
-        )
+        control = Control(None, max_iter, False, callback, progress)
+        return JointDistribution(stationary_law(self._analysis, "auto", None, control).solves)
 
     def to_qbd(self) -> QBD:
         """The walk as a QBD with level x and phase y, in its own time: no swap, and no tilt.
@@ -137,7 +137,7 @@ class QuarterPlaneWalk(Summarized):
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return "QuarterPlaneWalk", {
-            "interior": dict(self._table.interior),
+            "interior": dict(self._table.steps(*self._table.depth)),
             "homogeneous from": self._table.depth,
             "time": self.time,
         }

@@ -32,7 +32,7 @@ def cautious_exponents(sides: Sequence[FarSide]) -> list[float]:
 def exact_exponents(sides: Sequence[FarSide], recurrent: Array) -> list[float]:
     """Over the states that have mass. Only those that lead to the interior bound the other axis."""
     far: list[Any] = [
-        box[side.table.boundary_levels + side.table.reach :].any(axis=0)
+        box[side.table.boundary[0] + side.table.rise[0] :].any(axis=0)
         for side, box in zip(sides, (recurrent, recurrent.T))
     ]
     states = [np.flatnonzero(used[: side.size]) for side, used in zip(sides, far)]
@@ -51,7 +51,7 @@ def exact_exponents(sides: Sequence[FarSide], recurrent: Array) -> list[float]:
 
 
 def _cap(side: FarSide) -> float:
-    return min(_STEEPEST, 300 / side.table.reach)
+    return min(_STEEPEST, 300 / side.table.rise[0])
 
 
 def _or_endless(exponents: Sequence[float], sides: Sequence[FarSide]) -> list[float]:

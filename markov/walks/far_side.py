@@ -15,7 +15,7 @@ from qtoeplitz.support.immutable import cached_property
 from ..blocks import gth
 from ..blocks.perron import growth_rate
 from ..blocks.root_finding import root_between
-from .table import MoveTable, landing, to
+from .table import Change, MoveTable, landing, to
 
 NO_DRIFT = 1e-13
 
@@ -67,7 +67,7 @@ class FarSide:
         """Whether x is reset from the interior."""
         self.unit = table.rate or 1.0
         """Rates are held in this unit, which keeps their products in range."""
-        for (dx, dy), given in table.interior.items():
+        for (dx, dy), given in table.steps(*table.depth).items():
             rate = given / self.unit
             if isinstance(dx, to):
                 self.ends = True
@@ -77,8 +77,14 @@ class FarSide:
                 self.steps.append((dx, dy, rate))
                 continue
             self.resets += rate
-        self.size = table.swapped.boundary_levels
+        self.size = table.boundary[1]
         self.fall = max([0] + [-dy for _, dy, _ in self.steps])
+
+    @cached_property
+    def changes(self) -> set[Change]:
+        """The changes of x, over all y."""
+        x, last = self.table.depth
+        return {dx for y in range(last + 1) for dx, _ in self.table.steps(x, y)}
 
     def kernel(self, p: float) -> Kernel:
         return Kernel(self.steps, self.resets, p)
@@ -91,14 +97,12 @@ class FarSide:
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
         """The changes of x; for each, the rates out of the first L states; and which can end."""
-        changes = sorted(
-            {0} | {a for m in self.table.cells[-1] for a, _ in m if not isinstance(a, to)}
-        )
+        changes = sorted({0} | {a for a in self.changes if not isinstance(a, to)})
         place = {dx: k for k, dx in enumerate(changes)}
-        rates = np.zeros((len(changes), self.size, self.size + self.table.swapped.reach))
+        rates = np.zeros((len(changes), self.size, self.size + self.table.rise[1]))
         ending = np.zeros(self.size, bool)
         for y in range(self.size):
-            for (dx, dy), rate in self.table.moves(self.table.depth[0], y).items():
+            for (dx, dy), rate in self.table.steps(self.table.depth[0], y).items():
                 rates[place[0], y, y] -= rate / self.unit
                 if isinstance(dx, to):
                     ending[y] = True
@@ -164,7 +168,7 @@ class FarSide:
         for k in reversed(range(len(stars))):
             stars[k] += sum([g * star for g, star in zip(ladder, stars[k + 1 :])])
         leaving = -sum(stars)
-        count = self.size + self.table.swapped.reach
+        count = self.size + self.table.rise[1]
         out = np.eye(count, self.size + 1)
         if self.returns and leaving <= 0:
             return None, out[:, -1]

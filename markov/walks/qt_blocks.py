@@ -12,19 +12,19 @@ from qtoeplitz.support.truncation import EPS, check_entries
 from ..blocks.interface import size
 from ..blocks.reading import ROW_SUM_TOLERANCE, Time, refuse_row_sum, time_of
 from ..errors import ModelError
-from .table import Change, Move, Moves, MoveTable, check_depth, landing, to
+from .table import Change, Changes, MoveTable, Steps, check_depth, landing, to
 from .tilted_law import Tilt
 
 
 def level_blocks(table: MoveTable, x: int, tilt: Tilt, unit: float = 1.0) -> dict[Change, QT]:
     """The generator's blocks out of level x, by change of level: each as D A D^-1 / unit."""
     depth = table.depth[1]
-    far = table.moves(x, depth)
+    far = table.steps(x, depth)
     fall = max([0] + [-dy for _, dy in far if not isinstance(dy, to)])
     height = max(depth, tilt.start + fall)
-    width = max(height + table.swapped.reach, table.swapped.boundary_levels)
+    width = max(height + table.rise[1], table.boundary[1])
     check_entries(height, width, "the boundary of this walk")
-    changes: set[Change] = {0} | {dx for y in range(depth + 1) for dx, _ in table.moves(x, y)}
+    changes: set[Change] = {0} | {dx for y in range(depth + 1) for dx, _ in table.steps(x, y)}
     symbols: dict[Change, dict[int, float]] = {dx: {} for dx in changes}
     resets: dict[Change, dict[int, float]] = {dx: {} for dx in changes}
     corners = {dx: np.zeros((height, width)) for dx in changes}
@@ -35,7 +35,7 @@ def level_blocks(table: MoveTable, x: int, tilt: Tilt, unit: float = 1.0) -> dic
         else:
             symbols[dx][dy] = symbols[dx].get(dy, 0.0) + rate / unit * math.exp(tilt.exponent * dy)
     for y in range(height):
-        for (dx, dy), rate in _with_diagonal(table.moves(x, y)):
+        for (dx, dy), rate in _with_diagonal(table.steps(x, y)):
             target = landing(y, dy)
             corners[dx][y, target] += rate / unit * tilt.ratio(y, target)
         for dx, corner in corners.items():
@@ -47,7 +47,7 @@ def level_blocks(table: MoveTable, x: int, tilt: Tilt, unit: float = 1.0) -> dic
     return {dx: _block(symbols[dx], corners[dx], resets[dx], tilt) for dx in _in_order(changes)}
 
 
-def _with_diagonal(moves: Moves) -> list[tuple[Move, float]]:
+def _with_diagonal(moves: Steps) -> list[tuple[Changes, float]]:
     return [*moves.items(), ((0, 0), -sum(moves.values()))]
 
 
@@ -74,7 +74,7 @@ def phase_depth(blocks: list[QT]) -> int:
 
 def level_moves(
     row: Mapping[int, tuple[str, QT]], depth: int, time: Time | None
-) -> tuple[Time, list[Moves]]:
+) -> tuple[Time, list[Steps]]:
     """The checked moves out of phases 0 to ``depth`` of one level, and the kind of time."""
     check_depth(1, depth)
     blocks = [block for _, block in row.values()]
@@ -102,7 +102,7 @@ def level_moves(
         names = [(name, width) for name, _ in row.values()]
         refuse_row_sum(int(wrong.argmax()), sums, abs(diagonal), time, names, can_normalize=False)
 
-    cells: list[dict[Move, float]] = [{} for _ in range(depth + 1)]
+    cells: list[dict[Changes, float]] = [{} for _ in range(depth + 1)]
     for k, section in sections.items():
         resets = len(row[k][1].limit)
         for y, target in np.argwhere(section > noise).tolist():

@@ -9,7 +9,6 @@ import math
 from contextlib import suppress
 
 from qtoeplitz import QT, ConvergenceError, SizeLimitError, Vector, tolerance
-from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import current_tolerance
 
 from ..errors import ModelError
@@ -19,12 +18,10 @@ from ..solvers.choice import quickest_passage
 from ..solvers.control import Control
 from ..solvers.equation import Equation
 from ..solvers.shift import shifted_to_zero
-from .decay import cautious_exponents, exact_exponents
-from .far_side import FarSide
+from .analysis import Analysis
 from .qt_blocks import level_blocks
-from .reachability import confined, lowest_recurrent_level, recurrent_states
+from .reachability import lowest_recurrent_level
 from .refinement import EVEN_SHARE, Solves
-from .stability import Verdict, verdict
 from .table import MoveTable, landing, to
 from .tilted_law import Tilt, TiltedLaw
 
@@ -36,43 +33,21 @@ _WORTH_SHIFTING = 0.95
 class Quadrant:
     """A walk with what is known of it before any iteration. Axis 0 is x, and axis 1 is y."""
 
-    def __init__(self, table: MoveTable, names: tuple[str, str] = ("x", "y")) -> None:
-        self.tables, self.names = (table, table.swapped), names
-        self.sides = FarSide(table), FarSide(table.swapped)
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.names = analysis, analysis.table.coordinates.count_names
+        self.tables, self.sides = (analysis.table, analysis.table.swapped), analysis.sides
+        self._rough_exponents = analysis.cautious_exponents
 
-    @cached_property
-    def verdict(self) -> Verdict:
-        found = verdict(*self.sides, self.names)
-        if found.reason and self.tables[0].moves(0, 0):
-            self._refuse_if_stable_where_reached(found.reason)
-        return found
-
-    def _refuse_if_stable_where_reached(self, reason: str) -> None:
-        for table, name in zip(self.tables, self.names):
-            if near := confined(table):
-                ceiling, mended = near
-                if not verdict(FarSide(mended), FarSide(mended.swapped)).reason:
-                    raise ModelError(
-                        f"the walk is reducible: from the origin it is stable, with {name} at most "
-                        f"{ceiling}, but in the states beyond, {reason}; give those states only a "
-                        f"step down in {name}, or use QBD with dense blocks"
-                    )
-
-    @cached_property
-    def _rough_exponents(self) -> list[float]:
-        return cautious_exponents(self.sides)
-
-    @cached_property
+    @property
     def decay_rates(self) -> tuple[float, ...]:
-        exponents = exact_exponents(self.sides, recurrent_states(self.tables[0]))
-        return tuple(math.exp(-exponent) for exponent in exponents)
+        return self.analysis.decay_rates
 
     @property
     def spread(self) -> float:
         return self.tables[0].spread
 
     def can_be_level(self, axis: int) -> bool:
-        return self.tables[axis].jumps[0] >= -1
+        return self.tables[axis].jumps[0][0] >= -1
 
     def cheapest_level(self) -> int:
         """Supports grow as the phase's tail lengthens; products, as the level's jumps do."""
@@ -80,11 +55,11 @@ class Quadrant:
         def cost(axis: int) -> float:
             table = self.tables[axis]
             support = 100 + 72 / self._rough_exponents[1 - axis] + 2 * table.depth[1]
-            return support * (7 * (1 + max(table.jumps[1], 1)) ** 2.5 + 5 * table.boundary_levels)
+            return support * (7 * (1 + max(table.jumps[0][1], 1)) ** 2.5 + 5 * table.boundary[0])
 
         axes = [axis for axis in (0, 1) if self.can_be_level(axis)]
         if not axes:
-            falls = [-table.jumps[0] for table in self.tables]
+            falls = [-table.jumps[0][0] for table in self.tables]
             raise ModelError(
                 f"jumps down by more than 1 in both coordinates are not supported, and x falls by "
                 f"up to {falls[0]}, y by up to {falls[1]}; keep one to single steps or resets"
@@ -92,28 +67,13 @@ class Quadrant:
         return min(axes, key=cost)
 
     def solves(self, control: Control, axis: int | None = None) -> Solves:
-        """The stationary law, with the given axis or the cheaper one as its level."""
-        self.verdict.require_stable()
-        return self._pruned()._solves(control, axis)
-
-    def _pruned(self) -> "Quadrant":
-        """The same law, with no moves of note where it has no mass: their rounding would rule."""
-        table = self.tables[0]
-        for _ in self.tables:
-            table = (near[1] if (near := confined(table)) else table).swapped
-        if table is self.tables[0]:
-            return self
-        lowest_recurrent_level(self.tables[0])  # pruning would hide a second closed class
-        return Quadrant(table, self.names)
-
-    def _solves(self, control: Control, axis: int | None) -> Solves:
         first = self._well_tilted(self.cheapest_level() if axis is None else axis, control)
         if axis is None and first.gain > _WORST_GAIN and self.can_be_level(1 - first.axis):
             with suppress(SizeLimitError, ConvergenceError):
                 turned = self._well_tilted(1 - first.axis, control)
                 first = min(first, turned, key=lambda law: law.noise * (1 + law.gain))
         table = self.tables[0]
-        slowest = min(rate for _, _, moves in table.faces() for rate in moves.values())
+        slowest = min(rate for at, _ in table.faces() for rate in table.steps(*at).values())
         return Solves(self, first).checked(table.rate / slowest)
 
     def _well_tilted(self, axis: int, control: Control) -> TiltedLaw:
@@ -131,13 +91,13 @@ class Quadrant:
         """With ``axis`` as the level, and the tilt's exponent that share of the phase's own."""
         table, exponent = self.tables[axis], self._rough_exponents[1 - axis]
         steepest = _steepest_exponent(table, exponent < math.inf and share > EVEN_SHARE)
-        tilt = Tilt(share * min(exponent, steepest), table.swapped.boundary_levels - 1)
+        tilt = Tilt(share * min(exponent, steepest), table.boundary[1] - 1)
         weights = tilt.weights  # a tail past the size limit is refused here, before any work
         lowest = lowest_recurrent_level(table)
         with tolerance(roughness * current_tolerance()):
-            chain = _generator(table, max(table.boundary_levels, lowest + 1), tilt)
+            chain = _generator(table, max(table.boundary[0], lowest + 1), tilt)
             zero = QT(0.0)
-            blocks = [chain.steps.get(k, zero) for k in range(-1, max(table.jumps[1], 1) + 1)]
+            blocks = [chain.steps.get(k, zero) for k in range(-1, max(table.jumps[0][1], 1) + 1)]
             equation, Q = Equation(tuple(blocks), False), None
             # The shift removes G's eigenvalue 1, which helps only if its symbol is smaller.
             if (
@@ -161,8 +121,8 @@ def _steepest_exponent(table: MoveTable, for_rare_events: bool) -> float:
         [bound]
         + [
             math.log(factor * table.rate / rate) / dy
-            for _, _, moves in table.faces()
-            for (_, dy), rate in moves.items()
+            for at, _ in table.faces()
+            for (_, dy), rate in table.steps(*at).items()
             if not isinstance(dy, to) and dy > 0
         ]
     )

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from qtoeplitz.support.arrays import Array
 
 from ..errors import ModelError
-from .table import MoveTable, landing, to
+from .table import MoveTable, landing, one_phase, to
 
 _POTENTIALS = (1, 1), (2, 1), (1, 2), (10_000, 1), (1, 10_000)
 _WIDEST_MARGIN = 200
@@ -22,9 +22,8 @@ def lowest_recurrent_level(table: MoveTable) -> int:
 
 def recurrent_states(table: MoveTable) -> Array:
     """Which states have stationary mass, in a box that reaches well past the boundary."""
-    sides = table, table.swapped
-    spans = [min(side.reach - side.jumps[0], _WIDEST_MARGIN // 6) for side in sides]
-    inner = [side.boundary_levels + span + 1 for side, span in zip(sides, spans)]
+    spans = [min(table.rise[k] - table.jumps[k][0], _WIDEST_MARGIN // 6) for k in table.axes]
+    inner = [levels + span + 1 for levels, span in zip(table.boundary, spans)]
     # Paths between inner states may swing wide, so they are followed in a larger box.
     width, height = (
         n + min(6 * max(spans) + max(inner) * max(spans), _WIDEST_MARGIN) for n in inner
@@ -34,7 +33,7 @@ def recurrent_states(table: MoveTable) -> Array:
             (x * height + y, a * height + b)
             for x in range(width)
             for y in range(height)
-            for dx, dy in table.moves(x, y)
+            for dx, dy in table.steps(x, y)
             if (a := landing(x, dx)) < width and (b := landing(y, dy)) < height
         ],
         dtype=np.int32,
@@ -60,13 +59,18 @@ def confined(table: MoveTable) -> tuple[int, MoveTable] | None:
     """An x that no move from below passes, if any, and the walk in which later x only step back."""
     ceiling = x = 0
     while x <= ceiling:
-        if ceiling > table.boundary_levels + table.reach:
+        if ceiling > table.boundary[0] + table.rise[0]:
             return None
-        cells = table.cells[min(x, table.depth[0])]
+        cells = [table.steps(x, y) for y in range(table.depth[1] + 1)]
         ceiling = max([ceiling] + [landing(x, dx) for moves in cells for dx, _ in moves])
         x += 1
-    near = [table.cells[min(x, table.depth[0])] for x in range(ceiling + 1)]
-    return ceiling, MoveTable([*near, [{(-1, 0): table.rate or 1.0}] * len(near[0])])
+    back = one_phase({(-1, 0): table.rate or 1.0})
+    return ceiling, MoveTable(
+        lambda counts: table.cell(counts) if counts[0] <= ceiling else back,
+        (ceiling + 1, table.depth[1]),
+        table.coordinates,
+        table.time,
+    )
 
 
 def _descends(table: MoveTable, x_weight: int, y_weight: int) -> bool:
@@ -76,7 +80,7 @@ def _descends(table: MoveTable, x_weight: int, y_weight: int) -> bool:
         return landing(position, step) - position
 
     return all(
-        any(x_weight * change(x, dx) + y_weight * change(y, dy) < 0 for dx, dy in moves)
-        for x, y, moves in table.faces()
+        any(x_weight * change(x, dx) + y_weight * change(y, dy) < 0 for dx, dy in table.steps(x, y))
+        for (x, y), _ in table.faces()
         if x or y
     )

@@ -29,8 +29,9 @@ def comes_back(side: FarSide) -> bool:
     return side.ends or side.interior_drift.sign < 0
 
 
-def verdict(along_x: FarSide, along_y: FarSide, names: tuple[str, str] = ("x", "y")) -> Verdict:
-    sides = (along_x, along_y, *names), (along_y, along_x, *names[::-1])
+def verdict(along_x: FarSide, along_y: FarSide, names: tuple[str, ...] = ("x", "y")) -> Verdict:
+    x, y = names
+    sides = (along_x, along_y, x, y), (along_y, along_x, y, x)
     faults = []
     if not (comes_back(along_x) or comes_back(along_y)):
         if along_x.interior_drift.sign == along_y.interior_drift.sign == 0:
@@ -56,4 +57,4 @@ def verdict(along_x: FarSide, along_y: FarSide, names: tuple[str, str] = ("x", "
 def _is_reset_on_the_axis(side: FarSide, other: FarSide) -> bool:
     """A driftless y still reaches its axis, though in no finite mean time."""
     wanders = other.interior_drift.sign == 0 and other.interior_drift.speed > 0
-    return wanders and any(isinstance(dx, to) for moves in side.table.cells[-1] for dx, _ in moves)
+    return wanders and any(isinstance(dx, to) for dx in side.changes)
