@@ -10,7 +10,7 @@ from ..laws.probes import Law
 from .decay import cautious_exponents, exact_exponents
 from .far_side import FarSide
 from .reachability import confined, lowest_recurrent_level, recurrent_states
-from .stability import Verdict, verdict
+from .stability import UNDECIDED, Verdict, verdict
 from .table import MoveTable
 
 
@@ -20,12 +20,19 @@ class Analysis:
     def __init__(self, table: MoveTable, solve: Callable[[MoveTable], Law] | None = None) -> None:
         self.table, self._solve = table, solve
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether there are two counts and no phases."""
+        return len(self.table.axes) == 2 and self.table.phases == 1
+
     @cached_property
     def sides(self) -> tuple[FarSide, FarSide]:
         return FarSide(self.table), FarSide(self.table.swapped)
 
     @cached_property
     def verdict(self) -> Verdict:
+        if not self.is_plain:
+            return Verdict(UNDECIDED, doubt="no criterion covers this model")
         found = verdict(*self.sides, self.table.coordinates.count_names)
         if found.reason and self.table.steps(0, 0):
             self._refuse_if_stable_where_reached(found.reason)
@@ -49,20 +56,26 @@ class Analysis:
 
         It is inf for a tail that ends. None is returned where theory does not give them.
         """
-        return cautious_exponents(self.sides)
+        return cautious_exponents(self.sides) if self.is_plain else None
 
     @cached_property
     def decay_rates(self) -> tuple[float, ...] | None:
         """The exact rates, or None where theory does not give them."""
+        if not self.is_plain:
+            return None
         exponents = exact_exponents(self.sides, recurrent_states(self.table))
         return tuple(math.exp(-exponent) for exponent in exponents)
 
     def lowest_recurrent(self, axis: int) -> int:
         """The least value of a count that has mass. Several closed classes raise ModelError."""
+        if not self.is_plain:
+            return 0
         return lowest_recurrent_level(self.table.swapped if axis else self.table)
 
     def pruned(self) -> "Analysis":
         """The same law, with no moves of note where it has no mass: their rounding would rule."""
+        if not self.is_plain:
+            return self
         table = self.table
         for _ in table.axes:
             table = (near[1] if (near := confined(table)) else table).swapped

@@ -11,10 +11,15 @@ from ..errors import KINDS, ModelError, NotPositiveRecurrentError
 from .far_side import FarSide
 from .table import to
 
+UNDECIDED = "undecided"
+
 
 class Verdict(NamedTuple):
     kind: str
     reason: str = ""
+    """Why there is no stationary law."""
+    doubt: str = ""
+    """Why theory cannot decide."""
 
     def require_stable(self) -> None:
         if self.reason:
