@@ -8,6 +8,7 @@ import numpy as np
 
 import qtoeplitz as qt
 from qtoeplitz import QT, Vector
+from qtoeplitz.support.arrays import Array, fitted, padded_sum
 from qtoeplitz.support.truncation import current_tolerance, relaxed
 
 from . import interface
@@ -17,6 +18,27 @@ from .grid import Grid
 def seen_from(block: QT, last: bool) -> QT:
     """A large finite block as a semi-infinite one: from its first phase, or back from its last."""
     return block._seen_from(last)
+
+
+def corner_shape(block: QT) -> tuple[int, int]:
+    """The support of the correction of a semi-infinite block."""
+    return block._parts.corner.shape
+
+
+def corner_entries(block: QT) -> Array:
+    """That correction as it was given, where its factors would blur slow rates with fast ones."""
+    return block._parts.corner.toarray()
+
+
+def each_column_times(block: QT, columns: Array) -> Array:
+    """block @ x, uncut, for each row x of ``columns``, whose last entry repeats for ever."""
+    parts, constants = block._parts, columns[:, -1:]
+    heads = columns[:, :-1] - constants
+    deficit, total = parts.row_sums()
+    common = min(len(parts.limit), heads.shape[1])
+    constant = constants * total + heads[:, :common] @ parts.limit[:common, None]
+    heads = padded_sum(parts.times(heads), constants * deficit)
+    return fitted(heads, heads.shape[1] + 1) + constant
 
 
 @interface.sojourn.register(QT)

@@ -1,10 +1,15 @@
 """QT blocks, finite or not: reading them, and what their phase process implies for G."""
 
+import logging
+import math
 from collections.abc import Mapping
+from functools import partial
 from numbers import Number
 from typing import Any
 
-from qtoeplitz import QT, ConvergenceError
+import numpy as np
+
+from qtoeplitz import QT, ConvergenceError, SizeLimitError
 from qtoeplitz.support.display import shape_name
 
 from ..blocks.interface import norm, precision, rank_one, size
@@ -12,13 +17,16 @@ from ..blocks.reading import Named, Time
 from ..errors import ModelError
 from ..solvers.choice import Phases, quickest_passage
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
+from ..solvers.correction.route import PROJECTION, Projection
 from ..solvers.equation import Equation
 from ..solvers.shift import shifted_to_zero
+from ..solvers.solution import Solution
 from .phases import ChainPhases
 
 NamedRow = dict[int, tuple[str, QT]]
 _OPERATIONS = 1e3  # about the most that a solve makes, and each truncates G anew
 _CLEARLY = 100  # the check tells G from another solution, so it leaves the estimates this much room
+_logger = logging.getLogger("markov")
 
 
 def qt_rows(
@@ -80,20 +88,50 @@ class QTPhases(ChainPhases):
             row[level] = row[level] - row[level] ** 0
         return row
 
+    def solve(self, method: str, control: Control, shift: bool | None, start: Any) -> Solution:
+        if method != PROJECTION or start is not None:
+            return super().solve(method, control, shift, start)
+        projection = self._projection(self._shift(shift), control.tol)
+        return self.solution(method, projection.outcome(control))
+
     def automatic(self, control: Control, shift: bool | None) -> tuple[str, Outcome]:
-        shift = self.wants_shift("auto") if shift is None else shift
-        self.start(None, shift)
+        shift = self._shift(shift)
+        try:
+            projection = self._projection(shift, control.tol)
+        except (ConvergenceError, SizeLimitError) as error:
+            _logger.debug("%s", error)
+        else:
+            if projection.steps <= (control.max_iter or math.inf):
+                return PROJECTION, projection.outcome(control)
         equation, offset = self.shifted() if shift else (self.equation, None)
         method, outcome = quickest_passage(equation, offset, control)
         return method, self.verified(outcome, method, shift, control.tol)
+
+    def _shift(self, asked: bool | None) -> bool:
+        shift = self.wants_shift("auto") if asked is None else asked
+        self.start(None, shift)
+        if shift:
+            self._require_stochastic()
+        return shift
+
+    def _projection(self, shift: bool, tol: float | None) -> Projection:
+        if self.equation.longest_jump > 1 or self.blocks[0].shape[0] < math.inf:
+            raise ConvergenceError(
+                f"{PROJECTION} needs semi-infinite blocks and jumps of one level; use method='auto'"
+            )
+        verified = partial(self.verified, method=PROJECTION, shifted=shift, tol=None)
+        return Projection(self.blocks, self.u.head if shift else np.zeros(0), tol, verified)
 
     def wants_shift(self, method: str) -> bool:
         return self.needs_limit()
 
     def shifted(self) -> tuple[Equation, QT]:
+        self._require_stochastic()
+        return shifted_to_zero(self.equation, self.e, self.u)
+
+    def _require_stochastic(self) -> None:
         if not self.is_stochastic():
             raise ModelError("QT blocks are shifted only if G is stochastic; leave shift unset")
-        return shifted_to_zero(self.equation, self.e, self.u)
 
     def start(self, start: Any, shifted: bool) -> QT | None:
         eye = self.equation.down**0

@@ -11,6 +11,7 @@ from ..blocks.interface import Block, precision
 from ..errors import ModelError
 from . import functional
 from .control import PATIENCE, Control, Estimate, Outcome, converge
+from .correction.route import PROJECTION
 from .cyclic_reduction import cyclic_reduction
 from .differences import from_differences
 from .doubling import doubling
@@ -34,7 +35,7 @@ REDUCTIONS: dict[str, Callable[[Equation], Iterator[Estimate]]] = {
     "doubling": doubling,
     "ramaswami": ramaswami_reduction,
 }
-METHODS = ("auto", *REDUCTIONS, *STARTED, *SUBSPACE)
+METHODS = ("auto", PROJECTION, *REDUCTIONS, *STARTED, *SUBSPACE)
 LINEAR_STEPS = 50_000  # enough to reach rounding at a rate of 0.999
 QUADRATIC_STEPS = 150  # at null recurrence a step gains one bit, and stiffness adds as many again
 _SHORT_JUMP = 3  # up to here, doubling takes no more products than a few dozen linear steps
@@ -75,6 +76,8 @@ def solve_passage(
         raise ValueError(f"{method!r} takes no start; these do: {', '.join(map(repr, STARTED))}")
     if method == "auto":
         return phases.automatic(control, shift)
+    if method == PROJECTION:
+        raise TypeError(f"{method!r} needs QT blocks, and these are dense; use method='auto'")
     if method == "lr" and phases.equation.longest_jump > 1:
         raise ValueError("'lr' needs jumps of one level; 'ramaswami' reduces longer ones to those")
     if shift is not None:

@@ -58,6 +58,8 @@ class Outcome(NamedTuple):
     history: tuple[Step, ...]
     error: float
     sojourn: Any = None
+    R: Callable[[], Any] | None = None
+    """The method's own way to R, which may give None for a result that fails its check."""
 
 
 @dataclass(frozen=True)

@@ -29,10 +29,11 @@ class Solution(Summarized):
     """The estimated error of the solution, in the largest absolute row sum."""
     _value: Any
     _known_sojourn: Any
+    _own_R: Callable[[], Any] | None
 
     def __init__(self, method: str, outcome: Outcome, **fields: Any) -> None:
         self._set(method=method, history=outcome.history, error_estimate=outcome.error, **fields)
-        self._set(_value=outcome.value, _known_sojourn=outcome.sojourn)
+        self._set(_value=outcome.value, _known_sojourn=outcome.sojourn, _own_R=outcome.R)
 
     @property
     def iterations(self) -> int:
@@ -104,6 +105,8 @@ class PassageSolution(Solution):
     def R(self) -> Block | None:
         if self._equation.longest_jump > 1:
             return None
+        if self._own_R is not None and (R := self._own_R()) is not None:
+            return R
         down, _, up = self._equation.blocks
         if self._known_sojourn is not None:
             return freeze(up @ self._known_sojourn)

@@ -1,0 +1,1 @@
+"""G and R of a QBD with QT blocks: the symbols point by point, the corrections in small bases."""
