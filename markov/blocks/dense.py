@@ -18,6 +18,7 @@ from . import gth, interface
 
 LARGEST_GRID = 5000  # rows: 200 MB for one matrix, and a reduction holds several
 _NEGLIGIBLE = 1e-40  # of the norm: six digits of an entry of 1e-25 are still far above it
+_NUDGE = 1e-30  # classes that never meet leave 0 H = 0; any other pivot is blind to this
 _SHORT_POLYNOMIAL = 8  # terms; up to here, forming the powers costs what they would save
 _UNCHANGED: AbstractContextManager[None] = nullcontext()
 
@@ -92,7 +93,7 @@ def _solve_linearized(point: Array, coefficients: Array, rhs: Array) -> Array:
     for k in range(m):
         earlier = wide @ (by_column[k, :, :k] @ columns[:k]).ravel()
         system = np.eye(m) - np.tensordot(by_column[k, :, k], ratios, 1)
-        system[np.diag_indices(m)] += 1e-30  # classes that never meet leave 0 H = 0
+        system[np.diag_indices(m)] += _NUDGE
         columns[k] = solve(system, known[:, k] + earlier)
     return ((Y @ columns.T if triangular else columns.T) @ Z.conj().T).real
 
@@ -152,8 +153,9 @@ def _grid(like: Array, cells: Sequence[Sequence[Array | None]]) -> Array:
     height = len(np.atleast_2d(next((c for row in cells for c in row if c is not None), like)))
     if m * max(len(cells), len(cells[0])) > LARGEST_GRID:
         raise SizeLimitError(
-            f"this method needs a matrix of {len(cells)} x {len(cells[0])} blocks of size {m}, "
-            f"past the limit of {LARGEST_GRID} rows; choose another method"
+            f"jumps this long make this method take {max(len(cells), len(cells[0]))} levels of {m} "
+            f"phases as one, past the limit of {LARGEST_GRID} phases in all; shorten the longest "
+            "jumps, or if they all lead one way, use MG1 or GM1 with method='auto'"
         )
     out = np.zeros((len(cells), height, len(cells[0]), m))
     for i, row in enumerate(cells):

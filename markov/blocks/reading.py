@@ -12,13 +12,14 @@ from qtoeplitz.support.immutable import freeze
 from qtoeplitz.support.truncation import check_entries
 
 from ..errors import ModelError
+from . import rounding
 from .interface import Block, identity
 
 Time = Literal["continuous", "discrete"]
 Named = tuple[str, Any]
 """A block as the user gave it, with the name that errors call it by."""
-ROW_SUM_TOLERANCE = 1e-10
-ROUNDED_BY_HAND = 2e-3
+ROW_SUM_TOLERANCE = 1e-10  # relative: passes entries that were printed with twelve digits
+_LISTED_BLOCKS = 4  # in a message; more would not fit its line
 
 
 def checked_time(time: Any) -> Time | None:
@@ -90,6 +91,11 @@ def by_level_left(first_column: Any, highest: int) -> dict[int, Named]:
     }
 
 
+def described_boundary(assumed: Sequence[str]) -> str:
+    """For a chain's summary: the parts of its boundary that the user left to the defaults."""
+    return f"assumed ({'; '.join(assumed)})" if assumed else "as given"
+
+
 def in_own_time(local: Block, time: Time) -> Block:
     """A local block in generator form, as the user would write it."""
     return freeze(local + identity(local)) if time == "discrete" else local
@@ -99,7 +105,7 @@ def time_of(diagonal: Array, row_sums: Array) -> Time:
     """Rates sum to 0 and have a negative diagonal; probabilities sum to 1."""
     if diagonal.min() >= 0:
         return "discrete"
-    return "discrete" if np.abs(row_sums - 1).max() <= ROUNDED_BY_HAND else "continuous"
+    return "discrete" if np.abs(row_sums - 1).max() <= rounding.ROUNDED_BY_HAND else "continuous"
 
 
 def generator_row(
@@ -113,6 +119,7 @@ def generator_row(
     """Check a row of blocks, set side by side, and rebuild its diagonal in place.
 
     ``names`` has each block's name and width, and the local block starts at column ``diagonal_at``.
+    ``normalize`` accepts rounding, and rates whose diagonal is missing: 0, or a rate of staying.
     Returns the kind of time, and what each row lacks, which is 0 unless it ``may_leak``.
     """
     height, width = wide.shape
@@ -129,41 +136,78 @@ def generator_row(
     if discrete and given.min() < -ROW_SUM_TOLERANCE:
         diagonal[:] = given
         _refuse_entry(wide, names)
-    if normalize and discrete and sums.min() > 0:
-        wide /= sums[:, None]
-        leaving /= sums
-    lacking = (1.0 if discrete else 0.0) - sums
-    slack = ROW_SUM_TOLERANCE * (1.0 if discrete else leaving)
-    wrong = abs(lacking) > slack
-    if normalize and (not discrete or sums.min() > 0):
-        wrong[:] = False
-    if wrong.any():
-        refused = wrong & (lacking < 0) if may_leak else wrong
-        if refused.any():
-            refuse_row_sum(int(refused.argmax()), sums, leaving, time, names)
-        leaving += lacking * wrong
+    scale = 1.0 if discrete else leaving
+    off = abs(sums - discrete) > ROW_SUM_TOLERANCE * scale
+    if normalize and not discrete:
+        off &= given < 0
+    leak = np.zeros(height)
+    if off.any():
+        diagonal[:] = given
+        slack = np.maximum(ROW_SUM_TOLERANCE * scale, rounding.in_single_precision(wide, scale))
+        off &= abs(sums - discrete) > slack
+        rounded = rounding.could_be_by_hand(wide, abs(sums - discrete) * off, scale)
+        if may_leak:
+            leak = np.maximum(discrete - sums, 0.0) * (off & ~(rounded & normalize))
+        if (off := off & (leak == 0)).any():
+            _refuse_transposed(wide, names, time, slack.max())
+        if (refused := off & ~(rounded & normalize)).any():
+            row = int(refused.argmax())
+            refuse_row_sum(row, sums, given, time, names, rounded=rounded[row])
+        if discrete:
+            wide /= (sums + leak)[:, None]
+            leaving /= sums + leak
+        leaving += leak
     np.negative(leaving, diagonal)
-    return time, lacking * wrong
+    return time, leak
 
 
 def refuse_row_sum(
     row: int,
     sums: Array,
-    leaving: Array,
+    diagonal: Array,
     time: Time,
     names: Sequence[tuple[str, int]],
     can_normalize: bool = True,
+    rounded: bool = False,
 ) -> None:
-    target, scale = (1, 1.0) if time == "discrete" else (0, leaving[row])
-    listed = [name for name, _ in names if name]
-    blocks = " + ".join(listed if len(listed) <= 4 else [*listed[:2], "...", listed[-1]])
-    if can_normalize and abs(sums[row] - target) <= ROUNDED_BY_HAND * scale:
+    fill_in = "pass time='continuous', normalize=True to have it filled in"
+    if not can_normalize:
+        remedy = "probabilities sum to 1, and rates need a diagonal that is minus their row's sum"
+    elif rounded:
         remedy = "if the entries were rounded, pass normalize=True to normalise the rows"
+    elif diagonal[row] < 0:
+        remedy = f"make the diagonal minus the sum of the other rates, or leave it 0 and {fill_in}"
+    elif time == "continuous":
+        remedy = f"its negative diagonal is missing: give it, or {fill_in}"
     else:
-        remedy = "probabilities must sum to 1, and rates to 0 with their negative diagonal"
+        remedy = (
+            "probabilities must sum to 1, and normalize=True mends only their rounding. If these "
+            f"are rates, their negative diagonal is missing: give it, or {fill_in}"
+        )
     raise ModelError(
-        f"row {row} of {blocks} sums to {sums[row]:.12g}, not {target} as in {time} time; {remedy}"
+        f"row {row} of {_sum_of(names)} sums to {sums[row]:.12g}, not {int(time == 'discrete')} as "
+        f"in {time} time; {remedy}"
     )
+
+
+def _sum_of(names: Sequence[tuple[str, int]]) -> str:
+    listed = [name for name, _ in names if name]
+    return " + ".join(listed if len(listed) <= _LISTED_BLOCKS else [*listed[:2], "...", listed[-1]])
+
+
+def _refuse_transposed(
+    wide: Array, names: Sequence[tuple[str, int]], time: Time, slack: float
+) -> None:
+    """Slowly switching phases put transposed rows as near their sum as rounding would."""
+    m = len(wide)
+    if all(width == m for _, width in names):
+        columns = wide.reshape(-1, m).sum(axis=0) - (time == "discrete")
+        if abs(columns).max() <= slack:
+            raise ModelError(
+                f"the columns of {_sum_of(names)} sum to {int(time == 'discrete')}, and its rows "
+                "do not; a row is the phase that is left and a column the phase that is entered, "
+                "so transpose each block, or correct the rows"
+            )
 
 
 def _refuse_entry(wide: Array, names: Sequence[tuple[str, int]]) -> None:

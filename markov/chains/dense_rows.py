@@ -14,7 +14,6 @@ from ..blocks.reading import (
     as_block,
     check_shape,
     generator_row,
-    in_own_time,
     read_row,
 )
 from ..errors import ModelError
@@ -38,7 +37,8 @@ class DenseRows:
         depth, height = max(-min(blocks), 1), max(max(blocks), 1)
         dense = {k: as_block(block, name) for k, (name, block) in blocks.items()}
         m = len(dense.get(0, next(iter(dense.values()))))
-        check_entries(depth + height + 1, m * m, "this range of jumps")
+        what = f"a chain with {m} phases and jumps of {-depth} to {height} levels"
+        check_entries(depth + height + 1, m * m, what)
         wide = np.zeros((m, depth + height + 1, m))
         for k, block in dense.items():
             wide[:, depth + k] = check_shape(block, (m, m), blocks[k][0])
@@ -54,9 +54,16 @@ class DenseRows:
         self.given: dict[int, dict[int, Array]] = {}
 
     def read_boundary(
-        self, first_row: Mapping[int, Named], first_column: Mapping[int, Named]
+        self,
+        repeating: Mapping[int, Named],
+        first_row: Mapping[int, Named],
+        first_column: Mapping[int, Named],
     ) -> None:
-        """``first_row`` is keyed by the level entered, and ``first_column`` by the level left."""
+        """``first_row`` is keyed by the level entered, and ``first_column`` by the level left.
+
+        A row is checked with the ``repeating`` blocks as the user gave them, so that its rounding,
+        or its missing diagonal, still shows.
+        """
         if not (first_row or first_column):
             return
         m = self.blocks.shape[1]
@@ -71,18 +78,21 @@ class DenseRows:
             check_shape(block, (m0, m if n else m0), name)
         if row:
             self.given[0] = read_row(row, 0, self.time, self._normalize)[1]
+        steps = dict.fromkeys(
+            range(-self.depth, len(self.blocks) - self.depth), ("", np.zeros((m, m)))
+        )
+        steps |= {k: (name, as_block(block, name)) for k, (name, block) in repeating.items()}
         for n in range(1, max([self.depth, *column]) + 1):
-            blocks = {t: (f"the block for {t - n:+d}", b) for t, b in self.default_row(n).items()}
+            blocks = {n + k: block for k, block in steps.items() if n + k > 0}
             if n in column:
                 blocks[0] = column[n][0], check_shape(column[n][1], (m, m0), column[n][0])
             elif m0 == m:
                 continue
-            elif blocks.pop(0)[1].any():
+            elif self.default_row(n)[0].any():
                 raise ModelError(
                     f"level 0 has {m0} phases and the others have {m}, so the block from level {n} "
                     f"to level 0 must be given, with shape {(m, m0)}"
                 )
-            blocks[n] = blocks[n][0], in_own_time(blocks[n][1], self.time)
             self.given[n] = read_row(blocks, n, self.time, self._normalize)[1]
 
     def default_row(self, n: int) -> dict[int, Array]:

@@ -4,22 +4,18 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from qtoeplitz import QT
 from qtoeplitz.support.arrays import Array
 
-from ..blocks.reading import (
-    ROUNDED_BY_HAND,
-    Time,
-    as_block,
-    by_level_left,
-    checked_time,
-    in_own_time,
-    named,
-)
+from ..blocks.reading import Time, as_block, by_level_left, checked_time, named
 from ..errors import ModelError
 from .dense_rows import DenseRows
 from .gm1_phases import GM1Phases
 from .homogeneous import Homogeneous
+
+_LEAST_LEAK = 5e-4  # of a row: less may be the rounding of one entry to three digits
 
 
 class GM1(Homogeneous):
@@ -53,14 +49,20 @@ class GM1(Homogeneous):
         column = {} if first_column is None else by_level_left(first_column, 0)
         rows = DenseRows(steps, checked_time(time), normalize, may_leak=True)
         if rows.leak is not None and not column:
-            _refuse_rounded_rows(rows, rows.leak)
+            _refuse_doubtful_leak(rows, rows.leak, normalize)
         first_row = {}
         if 0 in column or up0 is not None:
-            stopped = "first_column[0]", in_own_time(rows.default_row(0)[0], rows.time)
-            rise = rows.blocks[-1] if up0 is None else up0
-            first_row = {0: column.pop(0, stopped), 1: ("up0", as_block(rise, "up0"))}
-        rows.read_boundary(first_row, column)
-        super().__init__(GM1Phases(rows))
+            given = {k: as_block(block, name) for k, (name, block) in steps.items()}
+            zero = 0 * rows.blocks[0]
+            leak = zero if rows.leak is None else np.diag(rows.leak)
+            stopped = "first_column[0]", sum((given[k] for k in given if k < 1), leak)
+            rise = given.get(1, zero) if up0 is None else up0
+            first_row = {0: column.pop(0, stopped), 1: ("up0", rise)}
+        rows.read_boundary(steps, first_row, column)
+        defaults = {"a jump below level 0 stops there": first_column, "up0 = blocks[1]": up0}
+        if rows.leak is not None:
+            defaults["what the rows lack is a jump to level 0"] = None
+        super().__init__(GM1Phases(rows), defaults)
 
     @property
     def drift(self) -> float:
@@ -68,10 +70,15 @@ class GM1(Homogeneous):
         return super().drift
 
 
-def _refuse_rounded_rows(rows: DenseRows, leak: Array) -> None:
+def _refuse_doubtful_leak(rows: DenseRows, leak: Array, normalize: bool) -> None:
     scale = 1.0 if rows.time == "discrete" else -rows.blocks[-2].diagonal()
-    if (leak <= ROUNDED_BY_HAND / 4 * scale).all():
-        row = int(leak.argmax())
+    row = int(leak.argmax())
+    if normalize:
+        raise ModelError(
+            f"row {row} of the blocks falls short by {leak[row]:.3g}, which is more than rounding; "
+            "correct it, or if that is a jump to level 0, drop normalize or give first_column"
+        )
+    if (leak <= _LEAST_LEAK * scale).all():
         raise ModelError(
             f"row {row} of the blocks falls short by only {leak[row]:.3g}; if the entries were "
             "rounded, pass normalize=True to normalise the rows, and if that is a jump to "

@@ -9,17 +9,17 @@ import numpy as np
 from qtoeplitz import QT
 from qtoeplitz.support.display import Summarized
 
-from ..blocks.reading import Named, Time, checked_time
+from ..blocks.reading import Named, Time, checked_time, described_boundary
 from ..errors import ModelError
 from ..laws.distribution import Distribution
 from ..solvers.control import Control, Step
 from ..solvers.solution import Solution
 from .dense_rows import DenseRows
 from .finite_phases import FinitePhases
+from .finite_qt_phases import DENSE_PHASES, FewQTPhases, ManyQTPhases
 from .infinite_phases import InfinitePhases
 from .phases import ChainPhases
 from .qt_phases import qt_rows
-from .strip_phases import NARROW, NarrowStrip, WideStrip
 
 
 def read_phases(
@@ -38,12 +38,12 @@ def read_phases(
     if normalize:
         raise ModelError("normalize takes dense blocks; make the QT rows sum exactly")
     count = rows[2][0][1].shape[0]
-    if count > NARROW:
-        return InfinitePhases(rows, time) if count == math.inf else WideStrip(rows, time)
+    if count > DENSE_PHASES:
+        return InfinitePhases(rows, time) if count == math.inf else ManyQTPhases(rows, time)
     first, second, far = (
         {k: (name, np.asarray(block)) for k, (name, block) in row.items()} for row in rows
     )
-    return NarrowStrip(rows, _finite(far, first, {1: second[-1]}, time, normalize))
+    return FewQTPhases(rows, _finite(far, first, {1: second[-1]}, time, normalize))
 
 
 def _finite(
@@ -54,7 +54,7 @@ def _finite(
     normalize: bool,
 ) -> FinitePhases:
     rows = DenseRows(blocks, time, normalize)
-    rows.read_boundary(first_row, first_column)
+    rows.read_boundary(blocks, first_row, first_column)
     return FinitePhases(rows)
 
 
@@ -64,9 +64,12 @@ class Homogeneous(Summarized):
     time: Time
     """Either "continuous" or "discrete"."""
     _phases: ChainPhases
+    _assumed: tuple[str, ...]
 
-    def __init__(self, phases: ChainPhases) -> None:
-        self._set(_phases=phases, time=phases.time)
+    def __init__(self, phases: ChainPhases, defaults: Mapping[str, Any]) -> None:
+        """``defaults`` maps the words for each default of the boundary to what the user gave."""
+        assumed = tuple(words for words, given in defaults.items() if given is None)
+        self._set(_phases=phases, time=phases.time, _assumed=assumed)
 
     @property
     def drift(self) -> float:
@@ -137,4 +140,5 @@ class Homogeneous(Summarized):
             "phases": blocks[0].shape[0],
             "jumps": f"{-depth} to {len(blocks) - depth - 1}",
             "time": self.time,
+            "boundary": described_boundary(self._assumed),
         }

@@ -63,4 +63,5 @@ class MG1(SkipFreeDown):
             time,
             normalize,
         )
-        super().__init__(phases)
+        defaults = {"a step down from level 0 stays there": first_row, "down1 = blocks[-1]": down1}
+        super().__init__(phases, defaults)

@@ -39,7 +39,11 @@ class NonSkipFree(Homogeneous):
             time,
             normalize,
         )
-        super().__init__(phases)
+        defaults = {
+            "a jump down from level 0 stays there": first_row,
+            "a jump below level 0 stops there": first_column,
+        }
+        super().__init__(phases, defaults)
 
     def _solve(self, method: str, control: Control, shift: bool | None, start: Any) -> Solution:
         if method != "first-row":

@@ -19,9 +19,10 @@ class QBD(SkipFreeDown):
     nested lists, arrays, sparse matrices, or QT matrices for infinitely many phases.
 
     Level 0 has ``local0`` and ``up0``, and is entered by ``down1``; it may differ in size. By
-    default a step down from level 0 stays there. The row sums tell continuous from discrete time,
-    unless ``time`` does. ``normalize`` rescales rows of probabilities to sum to 1, and rebuilds the
-    diagonal of rates. Bad blocks raise ModelError, which names the block, the row and the value.
+    default a step down from level 0 stays there, so a service's phase runs on in an empty queue.
+    The row sums tell continuous from discrete time, unless ``time`` does. ``normalize`` mends rows
+    whose entries were rounded, and with time="continuous" fills in a diagonal that was left 0.
+    Bad blocks raise ModelError, which names the block, the row and the value.
     """
 
     def __init__(
@@ -44,7 +45,8 @@ class QBD(SkipFreeDown):
             }
         blocks = {-1: ("down", down), 0: ("local", local), 1: ("up", up)}
         first_column = {} if down1 is None else {1: ("down1", down1)}
-        super().__init__(read_phases(blocks, first_row, first_column, time, normalize))
+        defaults = {"local0 = local + down": local0, "up0 = up": up0, "down1 = down": down1}
+        super().__init__(read_phases(blocks, first_row, first_column, time, normalize), defaults)
 
     @property
     def down(self) -> Block:

@@ -11,7 +11,7 @@ from qtoeplitz import NotInvertibleError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.display import Summarized
 
-from ..blocks.reading import Time, checked_time
+from ..blocks.reading import Time, checked_time, described_boundary
 from ..errors import ModelError
 from ..solvers.control import Control, Outcome, Step
 from ..solvers.solution import Solution
@@ -165,7 +165,8 @@ class LevelDependent(Summarized):
         return self.solve(**options).distribution
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
-        return "LevelDependent", {"phases at level 0": len(self._rows(0)[0]), "time": self.time}
+        facts = {"phases at level 0": len(self._rows(0)[0]), "time": self.time}
+        return "LevelDependent", facts | {"boundary": described_boundary(self._rows.assumed())}
 
 
 def _count(value: Any, name: str, least: int) -> int | None:

@@ -31,6 +31,14 @@ class LevelRows:
     def highest(self) -> int:
         return max(self._sizes)
 
+    def assumed(self) -> list[str]:
+        """What is done with the jumps that would leave the chain."""
+        falls = as_block(self.row(0).get(-1, 0), "row(0)[-1]").any()
+        words = ["a step down from level 0 stays there"] if falls else []
+        if self.last_level is not None:
+            words.append(f"jumps past level {self.last_level} are not taken")
+        return words
+
     def limited(self, longest_jump: float) -> "LevelRows":
         return LevelRows(self.row, self.time, self.last_level, self.normalize, longest_jump)
 

@@ -13,7 +13,7 @@ from qtoeplitz.support.truncation import DEFAULT_TOLERANCE, EPS
 
 from ..blocks import gth
 from ..blocks.interface import norm, ones, sojourn
-from ..blocks.reading import Time, as_block, check_shape, checked_time, read_row
+from ..blocks.reading import Time, as_block, check_shape, checked_time, described_boundary, read_row
 from ..errors import KINDS, ModelError, NotPositiveRecurrentError
 from ..laws.recurrence import Recurrence
 from ..solvers.choice import LINEAR_STEPS, QUADRATIC_STEPS
@@ -26,6 +26,7 @@ from .solution import TreeSolution
 
 _METHODS = "auto", "newton", "fixed-point", "cr"
 _ROUGH_TOLERANCE = 1e-7  # near null recurrence, the root of EPS is all that can be had
+_ROUNDED_DOWN = 1e-2  # relative: how far two rates that were rounded to three digits can differ
 
 
 class TreeQBD(Summarized):
@@ -42,6 +43,7 @@ class TreeQBD(Summarized):
     """Either "continuous" or "discrete"."""
     _equation: iterations.TreeEquation
     _root: Array
+    _assumed: tuple[str, ...]
 
     def __init__(
         self,
@@ -81,6 +83,7 @@ class TreeQBD(Summarized):
         else:
             top = read_row({0: named("root", root)} | ups, 0, time, normalize)[1][0].copy()
         self._set(time=time, _equation=equation, _root=top)
+        self._set(_assumed=("root = local + the mean of down",) * (root is None))
 
     def solve(
         self,
@@ -200,13 +203,14 @@ class TreeQBD(Summarized):
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         children, m, _ = self._equation.ups.shape
-        return "TreeQBD", {"phases": m, "children": children, "time": self.time}
+        facts = {"phases": m, "children": children, "time": self.time}
+        return "TreeQBD", facts | {"boundary": described_boundary(self._assumed)}
 
 
 def _ratios(wanted: Array, found: Array, normalize: bool) -> Array:
     """Rescaling each child's row on its own must not leave them with different rates down."""
-    if normalize and not np.allclose(found, wanted, rtol=1e-2, atol=0):
-        child, row = np.argwhere(~np.isclose(found, wanted, rtol=1e-2, atol=0))[0]
+    if normalize and not np.allclose(found, wanted, rtol=_ROUNDED_DOWN, atol=0):
+        child, row = np.argwhere(~np.isclose(found, wanted, rtol=_ROUNDED_DOWN, atol=0))[0]
         raise ModelError(
             f"row {row} sums to {found[child, row]:.6g} in down[{child}], and {wanted[row]:.6g} in "
             "down[0]; the rate of leaving a node downward cannot depend on which child it is"

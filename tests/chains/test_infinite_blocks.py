@@ -121,7 +121,7 @@ def test_bad_blocks():
         gallery.tandem_with_catastrophes().to_qbd()
 
 
-def strip(n, down, up, back, forth):
+def finite_blocks(n, down, up, back, forth):
     """The level moves down with a step of the phase, as in a tandem queue with a finite buffer."""
     shape = n, n
     fall = qt.QT({1: down}, shape=shape, end_correction=[[down]])
@@ -136,15 +136,15 @@ def strip(n, down, up, back, forth):
 
 
 @pytest.mark.parametrize("rates", [(3, 1, 4, 0.5), (3, 1, 0.5, 4), (1, 3, 1, 1)])
-def test_a_strip_with_a_million_phases(rates):
-    G = markov.QBD(*strip(10**6, *rates)).solve().G
-    small = markov.QBD(*map(np.asarray, strip(500, *rates))).solve().G
+def test_finite_blocks_with_a_million_phases(rates):
+    G = markov.QBD(*finite_blocks(10**6, *rates)).solve().G
+    small = markov.QBD(*map(np.asarray, finite_blocks(500, *rates))).solve().G
     for end in slice(40), slice(-40, None):
         assert_allclose(G[end, end], small[end, end], rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("backwards", [False, True])
-def test_a_strip_whose_g_has_a_limit_row(backwards):
+def test_finite_blocks_whose_g_has_a_limit_row(backwards):
     def blocks(n):
         step, edge = (1, "end_correction") if backwards else (-1, "correction")
         other = "correction" if backwards else "end_correction"
@@ -160,8 +160,8 @@ def test_a_strip_whose_g_has_a_limit_row(backwards):
 
 
 @pytest.mark.parametrize("n", [3, 150])
-def test_a_narrow_strip_has_a_stationary_law(n):
-    blocks = strip(n, 3, 1, 4, 0.5)
+def test_finite_blocks_with_few_phases_have_a_stationary_law(n):
+    blocks = finite_blocks(n, 3, 1, 4, 0.5)
     chain, same = markov.QBD(*blocks), markov.QBD(*map(np.asarray, blocks))
     assert_allclose(np.asarray(chain.solve().G), same.solve().G, atol=1e-12)
     assert_allclose(chain.stationary()[2], same.stationary()[2], atol=1e-14)

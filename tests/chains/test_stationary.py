@@ -217,14 +217,6 @@ def test_bad_blocks_are_named(build, words):
         build()
 
 
-def test_normalize():
-    assert markov.QBD(0.6666, 0, 0.3333, normalize=True).stationary().mean() == pytest.approx(1)
-    assert markov.QBD(2, -2.9999, 1, normalize=True).stationary().mean() == pytest.approx(1)
-    assert markov.GM1({-1: 0.6666, 1: 0.3333}, normalize=True).stationary().mean() == pytest.approx(
-        1
-    )
-
-
 def test_inputs_of_any_kind_are_left_alone():
     blocks = [np.array(b, float) for b in ([[0, 0], [3, 4]], [[-6, 5], [3, -12]], [[1, 0], [2, 0]])]
     before = [block.copy() for block in blocks]

@@ -1,4 +1,4 @@
-"""Finite QT blocks: a walk on a strip, which may have far too many phases for dense blocks."""
+"""Finite QT blocks, which may have far too many phases for dense blocks."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ from .finite_phases import FinitePhases
 from .infinite_phases import InfinitePhases
 from .qt_phases import NamedRow, QTPhases
 
-NARROW = 2000
+DENSE_PHASES = 2000
 """Up to this many phases, where it takes seconds, the dense chain gives the drift and the law."""
 
 
@@ -40,7 +40,9 @@ def _end(rows: list[NamedRow], last: bool) -> list[NamedRow]:
     ]
 
 
-class NarrowStrip(QTPhases):
+class FewQTPhases(QTPhases):
+    """G is a QT matrix, and all else comes from the same chain with dense blocks."""
+
     def __init__(self, rows: list[NamedRow], dense: FinitePhases) -> None:
         self._dense = dense
         n = rows[2][0][1].shape[0]
@@ -70,7 +72,7 @@ class NarrowStrip(QTPhases):
         return bool(slow and len(drifts.classes) == 1 and self.is_stochastic())
 
 
-class WideStrip(QTPhases):
+class ManyQTPhases(QTPhases):
     """Each end is a quarter plane of its own, and the phase keeps to the one that it drifts to."""
 
     def __init__(self, rows: list[NamedRow], time: Time | None) -> None:
@@ -105,8 +107,8 @@ class WideStrip(QTPhases):
 
     def stationary(self, control: Control) -> Distribution:
         raise SizeLimitError(
-            f"the stationary law of a strip is held in dense vectors of up to {NARROW} phases, and "
-            f"this has {self._n}; solve() gives G and R, and semi-infinite blocks give the law"
+            f"stationary() takes finite QT blocks of up to {DENSE_PHASES} phases, and these have "
+            f"{self._n}; solve() gives G and R, and semi-infinite blocks give the law"
         )
 
     def is_stochastic(self) -> bool:
