@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import qtoeplitz as qt
 from qtoeplitz import QT, Vector
-from qtoeplitz.support.arrays import Array, fitted, padded_sum
+from qtoeplitz.support.arrays import Array, padded_sum
 from qtoeplitz.support.truncation import current_tolerance, relaxed
 
 from . import interface
@@ -30,15 +30,22 @@ def corner_entries(block: QT) -> Array:
     return block._parts.corner.toarray()
 
 
-def each_column_times(block: QT, columns: Array) -> Array:
-    """block @ x, uncut, for each row x of ``columns``, whose last entry repeats for ever."""
-    parts, constants = block._parts, columns[:, -1:]
-    heads = columns[:, :-1] - constants
+class Columns(NamedTuple):
+    """Several infinite columns, one in each row: ``heads``, and a constant added to every entry."""
+
+    heads: Array
+    constants: Array
+
+
+def columns_times(block: QT, x: Columns) -> Columns:
+    """block @ x for each column, with nothing cut."""
+    parts = block._parts
+    heads, common = parts.times(x.heads), min(len(parts.limit), x.heads.shape[1])
+    constants = x.heads[:, :common] @ parts.limit[:common, None]
+    if not x.constants.any():
+        return Columns(heads, constants)
     deficit, total = parts.row_sums()
-    common = min(len(parts.limit), heads.shape[1])
-    constant = constants * total + heads[:, :common] @ parts.limit[:common, None]
-    heads = padded_sum(parts.times(heads), constants * deficit)
-    return fitted(heads, heads.shape[1] + 1) + constant
+    return Columns(padded_sum(heads, x.constants * deficit), constants + x.constants * total)
 
 
 @interface.sojourn.register(QT)

@@ -28,7 +28,7 @@ class Frame:
     def __init__(self, columns: Side, rows: Side, has_limit: bool) -> None:
         self.columns, self.rows, self.has_limit = columns, rows, has_limit
         self.shape = len(columns) + has_limit, len(rows)
-        overlap = stein(rows.powers, np.outer(rows.b, columns.b), columns.transposes())
+        overlap = stein(rows, np.outer(rows.b, columns.b), columns)
         self.overlap = np.column_stack((overlap, rows.sums())) if has_limit else overlap
         """Phi L^T, which stands between the cores in a product of two corrections."""
 
@@ -61,7 +61,7 @@ class Frame:
         columns, rows = self.columns, self.rows
         edge = np.outer(columns.coordinates(a.column[1:]), rows.coordinates(b.row[1:]))
         core = np.zeros(self.shape)
-        core[: len(columns)] = -stein(columns.transposes(), edge, rows.powers)
+        core[: len(columns)] = -stein(columns, edge, rows, backward=True)
         return core
 
     def expanded(self, a: Framed) -> QT:

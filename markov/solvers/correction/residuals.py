@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from qtoeplitz import QT
-from qtoeplitz.support.arrays import Array, fitted
+from qtoeplitz.support.arrays import Array, fitted, padded_sum
+from qtoeplitz.support.truncation import energies
 
 from ...blocks.interface import size
-from ...blocks.quasi_toeplitz import corner_entries, corner_shape, each_column_times
+from ...blocks.quasi_toeplitz import Columns, columns_times, corner_entries, corner_shape
 
 _PROBES = 4  # they understate a row's norm a hundred times with a chance of 2e-8
 _SEED = 19070979
@@ -21,38 +22,36 @@ _SEED = 19070979
 def passage_residual(blocks: Sequence[QT], G: QT) -> float:
     """Each row counts against its own rates, so that fast rows cannot hide slow ones."""
     local, x = blocks[1], _probes([*blocks, G])
-    once = each_column_times(G, x)
-    twice = each_column_times(G, once)
-    norms = _row_norms(*map(each_column_times, blocks, (x, once, twice)))
+    interior = local.symbol.norm
+    once = columns_times(G, x)
+    twice = columns_times(G, once)
+    norms = _row_norms(_sum(*map(columns_times, blocks, (x, once, twice))), interior)
     rates = fitted(abs(corner_entries(local)).sum(axis=1), len(norms))
-    return float((norms / (local.symbol.norm + rates)).max())
+    return float((norms / (1 + rates / interior)).max())
 
 
 def rate_residual(blocks: Sequence[QT], R: QT) -> float:
     """Relative to the sizes of the terms."""
     x = _probes([*blocks, R])
-    down, local, up = (each_column_times(block, x) for block in blocks)
-    inner = _sum(local, each_column_times(R, down))
-    norms = _row_norms(up, each_column_times(R, inner))
-    return float(norms.max()) / (size(blocks[1]) * max(1.0, size(R)))
+    down, local, up = (columns_times(block, x) for block in blocks)
+    inner = _sum(local, columns_times(R, down))
+    residual = _sum(up, columns_times(R, inner))
+    return float(_row_norms(residual, size(blocks[1]) * max(1.0, size(R))).max())
 
 
-def _probes(matrices: Sequence[QT]) -> Array:
+def _probes(matrices: Sequence[QT]) -> Columns:
     """Long enough for a row of the residual to meet every part of every matrix."""
     reach = [max(corner_shape(A)[1], len(A.limit), A.symbol.highest) for A in matrices]
-    length = max(reach) + max(reach[:-1]) + 1
-    return fitted(np.random.default_rng(_SEED).standard_normal((_PROBES, length)), length + 1)
+    shape = _PROBES, max(reach) + max(reach[:-1]) + 1
+    return Columns(np.random.default_rng(_SEED).standard_normal(shape), np.zeros((_PROBES, 1)))
 
 
-def _sum(*terms: Array) -> Array:
-    """Of columns whose last entries repeat for ever."""
-    total, *shorter = sorted(terms, key=lambda term: -term.shape[1])
-    total = total.copy()
-    for term in shorter:
-        total[:, : term.shape[1]] += term
-        total[:, term.shape[1] :] += term[:, -1:]
-    return total
+def _sum(*terms: Columns) -> Columns:
+    heads, constants = zip(*terms)
+    return Columns(padded_sum(*heads), sum(constants[1:], constants[0]))
 
 
-def _row_norms(*terms: Array) -> Array:
-    return np.hypot.reduce(_sum(*terms)) / _PROBES**0.5
+def _row_norms(x: Columns, unit: float) -> Array:
+    """In this unit. The last stands for all the rows past the heads."""
+    entries = fitted(x.heads, x.heads.shape[1] + 1) + x.constants
+    return np.sqrt(energies(entries, unit).sum(axis=0) / _PROBES)

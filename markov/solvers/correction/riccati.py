@@ -17,8 +17,9 @@ def riccati(F: Array, P: Array, Q: Array, S: Array, M: Array) -> Iterator[tuple[
     down, dual, eye = S + M @ C, M @ up, np.eye(len(S))
     while True:
         # The error is up @ C @ (S + M C)^(2^k) at the solution, and ``down`` follows that power.
-        yield C, euclidean(up @ C @ down)
-        solved = np.linalg.solve(eye - dual @ C, np.hstack((down, dual @ up)))
-        from_up, from_down = up @ C @ solved, down @ solved
-        C, up = C + from_up[:, : len(S)], up @ up + from_up[:, len(S) :]
-        down, dual = from_down[:, : len(S)], dual + from_down[:, len(S) :]
+        carried = up @ C
+        yield C, euclidean(carried @ down)
+        N = np.linalg.inv(eye - dual @ C)
+        falling, rising = N @ down, N @ dual @ up
+        C, up = C + carried @ falling, up @ up + carried @ rising
+        down, dual = down @ falling, dual + down @ rising

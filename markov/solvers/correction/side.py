@@ -20,8 +20,10 @@ class Side:
     def __init__(self, poles: Sequence[complex]) -> None:
         basis = RationalBasis(poles)
         self.b, self.powers = basis.first_column, [basis.shift]
-        while euclidean(self.powers[-1]) > EPS:
-            self.powers.append(self.powers[-1] @ self.powers[-1])
+        self.norms = [euclidean(basis.shift)]
+        while self.norms[-1] > EPS:
+            self.powers.append(self.powers[-1].dot(self.powers[-1]))
+            self.norms.append(euclidean(self.powers[-1]))
         self.support = 2 ** (len(self.powers) - 1)
         """A length past which every sequence is negligible."""
         self._bits = min(_RUN_BITS, len(self.powers) - 1)
@@ -37,7 +39,7 @@ class Side:
         """Phi x."""
         run = len(self._run)
         if len(sequence) <= run:
-            return sequence @ self._run[: len(sequence)]
+            return sequence.dot(self._run[: len(sequence)])
         bits = min((len(sequence) - 1).bit_length(), len(self.powers) - 1)
         parts = fitted(sequence, 2**bits).reshape(-1, run) @ self._run
         for power in self.powers[self._bits : bits]:
@@ -53,16 +55,13 @@ class Side:
         column = self.coordinates(diagonals.column)
         row = self.coordinates(diagonals.row) - diagonals.row[0] * self.b
         edges = column[:, None] * self.b + self.b[:, None] * row
-        return stein(self.powers, edges, self.transposes())
-
-    def transposes(self) -> list[Array]:
-        return [power.T for power in self.powers]
+        return stein(self, edges, self)
 
     def reach(self, rows: Array, level: float) -> int:
         """The length past which rows @ Phi has a norm under ``level``: that of rows @ A^length."""
         length = 0
         for bit in reversed(range(len(self.powers) - 1)):
-            if euclidean(further := rows @ self.powers[bit]) > level:
+            if euclidean(further := rows.dot(self.powers[bit])) > level:
                 length, rows = length + 2**bit, further
         return length + 1
 
@@ -79,8 +78,10 @@ class Side:
         return (starts.reshape(-1, len(self)) @ self._run.T).reshape(len(rows), -1)[:, :length]
 
 
-def stein(left: list[Array], term: Array, right: list[Array]) -> Array:
-    """The sum of A^j term B^j, given the powers 2^k of A and B down to a negligible one."""
-    for A, B in zip(left[:-1], right[:-1]):
-        term = term + A.dot(term).dot(B)
+def stein(left: Side, term: Array, right: Side, *, backward: bool = False) -> Array:
+    """The sum of A^j term (B^T)^j, for the two sides' A and B; ``backward`` transposes both."""
+    for A, a, B, b in zip(left.powers, left.norms, right.powers, right.norms):
+        if a * b <= EPS:
+            break
+        term = term + (A.T.dot(term).dot(B) if backward else A.dot(term).dot(B.T))
     return term
