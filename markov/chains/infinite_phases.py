@@ -51,7 +51,7 @@ class InfinitePhases(QTPhases):
 
     def stationary(self, control: Control) -> Distribution:
         return InfinitePhaseDistribution(
-            stationary_law(self.walk, "auto", None, control, level=0).solves
+            stationary_law(self.walk, "auto", None, control, level=0), self.walk.table
         )
 
     def is_stochastic(self) -> bool:

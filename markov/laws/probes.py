@@ -58,6 +58,8 @@ class Law:
     """How it was found, in a word."""
     size: int
     """The order of the largest matrix that was solved with."""
+    tol: float = 0.0
+    """The sum of absolute errors that was aimed at, or 0 for what rounding allows."""
 
     def sums(self, probes: Sequence[Probe]) -> Array:
         """An array with an axis for each probe, and a last one for the phase."""

@@ -98,7 +98,7 @@ class QuarterPlaneWalk(Summarized):
         are too long for `qtoeplitz.size_limit`.
         """
         control = Control(None, max_iter, False, callback, progress)
-        return JointDistribution(stationary_law(self._analysis, "auto", None, control).solves)
+        return JointDistribution(stationary_law(self._analysis, "auto", None, control), self._table)
 
     def to_qbd(self) -> QBD:
         """The walk as a QBD with level x and phase y, in its own time: no swap, and no tilt.

@@ -1,49 +1,56 @@
 """The stationary law of a chain with QT blocks."""
 
-import operator
-
 import numpy as np
 
 from qtoeplitz import Vector
 from qtoeplitz.support.immutable import cached_property
-from qtoeplitz.support.truncation import check_entries
+from qtoeplitz.support.truncation import EPS, check_entries
 
 from ..laws.distribution import Distribution
 from ..laws.marginal import Marginal
-from ..laws.masses import Masses
-from .refinement import AxisMasses, Solves
+from ..laws.probes import Law
+from .count_masses import extent
+from .joint_blocks import block
+from .joint_law import JointDistribution
+from .table import MoveTable
 
 
 class InfinitePhaseDistribution(Distribution):
     """A `Distribution` whose level vectors are `qtoeplitz.Vector`s."""
 
-    _solves: Solves
+    _joint: JointDistribution
 
-    def __init__(self, solves: Solves) -> None:
-        self._set(_solves=solves)
+    def __init__(self, law: Law, table: MoveTable) -> None:
+        self._set(_joint=JointDistribution(law, table))
 
-    def _masses(self) -> Masses:
-        return AxisMasses(self._solves, 0)
+    @cached_property
+    def _width(self) -> int:
+        """A rare level has its mass at higher phases, so vectors go on far past the rounding."""
+        return extent(self._joint._law, self._joint._table, 1, EPS**2)
 
     def _vectors(self, levels: range) -> list[Vector]:
-        first = self._solves.first
-        check_entries(len(levels), len(first.tilt.weights.head), "this slice of levels")
-        return [Vector(np.maximum(row, 0.0)) for row in first.rows(levels)]
+        check_entries(len(levels), self._width, "this slice of levels")
+        rows = block(self._joint._law, self._joint._states, {0: levels, 1: range(self._width)})
+        return [Vector(np.trim_zeros(row, "b")) for row in rows]
 
     def marginal(self, axis: int = 0) -> Marginal:
         """The law of the level, or for ``axis`` 1 that of the phase."""
-        return axis_marginal(self._solves, axis)
+        return self._joint.marginal(axis)
 
-    @cached_property
+    @property
     def residual(self) -> float:
-        return self._solves.first.residual()
+        return self._joint.residual
 
     @property
     def error_estimate(self) -> float:
-        return self._solves.error_estimate
+        return self._joint.error_estimate
 
+    @property
+    def method(self) -> str:
+        """How the law was found: "projection" or "qt"."""
+        return self._joint.method
 
-def axis_marginal(solves: Solves, axis: int) -> Marginal:
-    if operator.index(axis) not in (0, 1):
-        raise ValueError(f"axis is {axis}; give 0 for {solves.solver.names[0]}, or 1")
-    return Marginal(AxisMasses(solves, axis))
+    @property
+    def size(self) -> int:
+        """The order of the largest matrix that it was found with."""
+        return self._joint.size
