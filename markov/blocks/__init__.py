@@ -1,5 +1,5 @@
-"""The operator interface, and its dense and QT implementations."""
+"""The operator interface, and its dense, QT and projected implementations."""
 
-from . import dense, quasi_toeplitz
+from . import dense, projected, quasi_toeplitz
 
-__all__ = ["dense", "quasi_toeplitz"]
+__all__ = ["dense", "projected", "quasi_toeplitz"]

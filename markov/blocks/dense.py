@@ -39,6 +39,10 @@ def _sojourn(local: Array, exits: Sequence[Array] = ()) -> Array:
         for block in exits[1:]:
             leaving = leaving + _row_sums(block)
         return gth.fundamental(local, leaving)
+    return pivoted_sojourn(local)
+
+
+def pivoted_sojourn(local: Array) -> Array:
     if len(local) > gth.SINGLE_THREADED:
         if (_row_sums(abs(local)) < 2 * abs(local.diagonal())).all():
             return _by_halves(local)

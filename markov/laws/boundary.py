@@ -1,8 +1,8 @@
 """From G to the stationary law, for any finite boundary and blocks of any kind.
 
 The levels that repeat are censored through G. The boundary levels are then censored one at a time,
-from the top, until level 0 is left with a generator of its own. Long jumps down link them all, so
-they are then taken together, as one tall row of dense blocks.
+until one is left with a generator of its own. Where long jumps down link them all, they are taken
+together, as one tall row of dense blocks.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,6 @@ from ..blocks.interface import (
     factor,
     fused,
     identity,
-    norm,
     null_row,
     series,
     sojourn,
@@ -25,7 +24,10 @@ from ..blocks.interface import (
 )
 from ..solvers.equation import folded
 from .balance import Generator
+from .censoring import add_product, boundary_vectors
 from .recurrence import Recurrence
+
+_CALL = 1e6  # multiplications that a large solve does in the time of one small product's calls
 
 
 def stationary_law(
@@ -53,33 +55,40 @@ def stationary_law(
         weighted_sum(ratios, [1.0] * longest) - identity(like)
     )
 
-    together = len(ladder) > 1 and sum(map(len, weights[:first])) <= LARGEST_GRID
+    together = len(ladder) > 1 and _are_all_linked(chain.rows, weights[:first])
     rows, entries = [], []
     for row in [_stacked(chain.rows, weights)] if together else chain.rows:
         kept = {n: block for n, block in row.items() if n < first}
         rising = _into_repeating_levels(row, first, ladder)
         for offset, block in enumerate(rising[: len(ladder)]):
             for drop in range(offset + 1, len(ladder) + 1):
-                _add(kept, first + offset - drop, block, ladder[drop - 1])
+                add_product(kept, first + offset - drop, block, ladder[drop - 1])
         if rising and chain.restarts:
             time_above = fused(like, rising, []) @ N @ total
             for target, block in chain.restarts.items():
-                _add(kept, target, time_above, block)
+                add_product(kept, target, time_above, block)
         rows.append(kept)
         entries.append(rising)
 
     if together:
         generator = np.hstack([rows[0][n] for n in range(first)])
-        vectors = [null_row(generator, np.concatenate(weights[:first]))]
+        vectors = [null_row(generator.view(type(like)), np.concatenate(weights[:first]))]
         head = np.split(vectors[0], np.cumsum([len(weight) for weight in weights[: first - 1]]))
     else:
-        head = vectors = _boundary_vectors(rows, weights, lowest)
+        head = vectors = boundary_vectors(rows, weights, lowest)
     inflows = [0.0 * weights[-1]] * max(1, *map(len, entries))
     for vector, rising in zip(vectors, entries):
         for offset, block in enumerate(rising):
             inflows[offset] = inflows[offset] + vector @ block
     sources = each_times(series(inflows[0], inflows), N)
     return Recurrence(head, weights, sources, ratios, total, weights[-1])
+
+
+def _are_all_linked(rows: Sequence[Mapping[int, Block]], weights: Sequence[Row]) -> bool:
+    """Whether one solve for all the levels costs less than a product for each pair of links."""
+    order = sum(map(len, weights))
+    products = sum(len(row) ** 2 for row in rows)
+    return order <= LARGEST_GRID and order**3 < products * (_CALL + (order / len(rows)) ** 3)
 
 
 def _stacked(rows: Sequence[Mapping[int, Block]], weights: Sequence[Row]) -> dict[int, Block]:
@@ -101,31 +110,3 @@ def _into_repeating_levels(
         return []
     zero = 0.0 * row[top]
     return folded([row.get(n, zero) for n in range(first, top + 1)], ladder)
-
-
-def _add(row: dict[int, Block], target: int, left: Block, right: Block) -> None:
-    row[target] = fused(left, [row[target]] if target in row else [], [(left, right)])
-
-
-def _boundary_vectors(
-    rows: list[dict[int, Block]], weights: Sequence[Row], lowest: int
-) -> list[Row]:
-    visits: dict[int, list[tuple[int, Block]]] = {}
-    for level in range(len(rows) - 1, lowest, -1):
-        exits = {n: block for n, block in rows[level].items() if lowest <= n < level}
-        N = sojourn(rows[level][level], list(exits.values()))
-        visits[level] = [
-            (n, rows[n].pop(level) @ N) for n in range(lowest, level) if level in rows[n]
-        ]
-        for n, block in visits[level]:
-            for target, leaving in exits.items():
-                _add(rows[n], target, block, leaving)
-
-    head = [0.0 * weight for weight in weights[: len(rows)]]
-    head[lowest] = null_row(rows[lowest][lowest], weights[lowest])
-    for level in range(lowest + 1, len(rows)):
-        head[level] = sum((head[n] @ block for n, block in visits[level]), head[level])
-        mass = norm(head[level])
-        if mass > 1e100:  # with many servers, level 0 can be rarer than a float can say
-            head = [vector / mass for vector in head]
-    return head

@@ -28,6 +28,10 @@ class Probe(NamedTuple):
     def is_pointwise(self) -> bool:
         return not self.A.any()
 
+    @property
+    def sums_out(self) -> bool:
+        return self.size == 1 and not self.starts[0] and self.A[0, 0] == self.b[0] == 1
+
 
 def points(values: Any) -> Probe:
     """P(count = k), for each k."""

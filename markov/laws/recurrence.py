@@ -92,6 +92,16 @@ class Recurrence:
         for n, state in self.walk(levels):
             yield self.head[n] if state is None else state[0]
 
+    def inflows(self, start: int) -> Series:
+        """For a start from L up: the sources that give the same vectors from there on."""
+        own = list(self.sources[start - self.first :])
+        if start > self.first:
+            [(_, state)] = self.walk([start - 1])
+            for i in range(len(self.ratios)):
+                row = contract(self.ratios[i:], state[: len(self.ratios) - i])
+                own[i : i + 1] = [row + own[i] if i < len(own) else row]
+        return series(own[0], own)
+
     def pmf(self, points: Array) -> Array:
         return np.array(
             [

@@ -14,6 +14,11 @@ _MOST_DOUBLINGS = 64  # 2**64 terms: past any count that an integer holds
 _LONGEST_RUN = 4096  # consecutive vectors that are found at once, for starts that lie close
 
 
+def is_unipotent(A: Array) -> bool:
+    """Whether A is lower triangular with a unit diagonal, as for tails and moments."""
+    return all(row[j] == 1 and not any(row[j + 1 :]) for j, row in enumerate(A.tolist()))
+
+
 def tabulated_sums(rows: Array, probe: Probe, beyond: Array | None = None) -> Array:
     """An array (starts, entries of b, entries of a row), for the sequence that ``rows`` begins.
 
@@ -76,7 +81,7 @@ class Geometric:
         X = b[:, None] * self.at(starts)[:, None]
         if probe.is_pointwise:
             return X
-        if (np.triu(A) == np.eye(len(A))).all():
+        if is_unipotent(A):
             # Y = X + A Y M is solved row by row.
             for j in range(len(b)):
                 earlier = (A[j, :j] @ X[:, :j]) @ self.square(0) if j else 0.0
