@@ -11,6 +11,7 @@ from .errors import ModelError, NotPositiveRecurrentError
 from .laws.distribution import Distribution
 from .laws.marginal import Marginal
 from .level_dependent.chain import LevelDependent
+from .models.chain import Chain
 from .models.quarter_plane import QuarterPlaneWalk
 from .solvers.control import Step
 from .solvers.solution import Solution
@@ -23,6 +24,7 @@ __all__ = [
     "GM1",
     "MG1",
     "QBD",
+    "Chain",
     "ConvergenceError",
     "Distribution",
     "JointDistribution",

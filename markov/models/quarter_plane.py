@@ -3,31 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qtoeplitz import QT, eye
-from qtoeplitz.support.display import Summarized, axes
 
 from ..blocks.reading import Time, checked_time
 from ..chains.qbd import QBD
 from ..errors import ModelError
-from ..solvers.control import Control, Step
-from ..walks.analysis import Analysis
-from ..walks.joint_law import JointDistribution
 from ..walks.qt_blocks import level_blocks
-from ..walks.routes import analysed, stationary_law
-from ..walks.table import MoveTable, to
+from ..walks.table import to
 from ..walks.tilted_law import Tilt
-from .drawing import draw_moves
 from .faces import from_faces, from_function
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .model import Model
 
 Steps = Mapping[Any, float]
 
 
-class QuarterPlaneWalk(Summarized):
+class QuarterPlaneWalk(Model):
     """A Markov chain on the pairs (x, y) of integers from 0 up, given by its moves.
 
     Each face maps a step (dx, dy) to its rate, or in discrete time to its probability. `to` in
@@ -39,10 +31,6 @@ class QuarterPlaneWalk(Summarized):
     do not sum to 1, or a move that leaves the quadrant from the whole of its face.
     """
 
-    time: Time
-    """Either "continuous" or "discrete"."""
-    _analysis: Analysis
-
     def __init__(
         self,
         interior: Steps,
@@ -53,7 +41,7 @@ class QuarterPlaneWalk(Summarized):
         time: Time = "continuous",
     ) -> None:
         time = checked_time(time) or "continuous"
-        self._set(time=time, _analysis=analysed(from_faces(interior, x_axis, y_axis, origin, time)))
+        self._set(time=time, _table=from_faces(interior, x_axis, y_axis, origin, time))
 
     @classmethod
     def from_function(
@@ -70,35 +58,7 @@ class QuarterPlaneWalk(Summarized):
         names a state where it fails, or where a step leaves the quadrant.
         """
         time = checked_time(time) or "continuous"
-        return cls._of(time=time, _analysis=analysed(from_function(moves, homogeneous_from, time)))
-
-    @property
-    def _table(self) -> MoveTable:
-        return self._analysis.table
-
-    def classify(self) -> str:
-        """One of "positive recurrent", "null recurrent" and "transient", with no iteration.
-
-        Raises ModelError for a walk with no interior drift at all and no reset, and for one that
-        is unstable only in states that the origin never reaches.
-        """
-        return self._analysis.verdict.kind
-
-    def stationary(
-        self,
-        *,
-        max_iter: int | None = None,
-        callback: Callable[[Step], object] | None = None,
-        progress: bool = False,
-    ) -> JointDistribution:
-        """The stationary law on the whole quadrant. The options are those of `QBD.solve`.
-
-        Raises NotPositiveRecurrentError, with the coordinate and its drift, if there is none;
-        ModelError if the walk is reducible or outside the class; and SizeLimitError if its tails
-        are too long for `qtoeplitz.size_limit`.
-        """
-        control = Control(None, max_iter, False, callback, progress)
-        return JointDistribution(stationary_law(self._analysis, "auto", None, control), self._table)
+        return cls._of(time=time, _table=from_function(moves, homogeneous_from, time))
 
     def to_qbd(self) -> QBD:
         """The walk as a QBD with level x and phase y, in its own time: no swap, and no tilt.
@@ -130,10 +90,6 @@ class QuarterPlaneWalk(Summarized):
             up0=first.get(1, zero),
             time=self.time,
         )
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the moves of each face as arrows, the wider the faster. Returns the axes."""
-        return draw_moves(self._table, axes(ax))
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return "QuarterPlaneWalk", {

@@ -1,0 +1,79 @@
+"""A chain whose moves never repeat, read as far up its count as anyone has asked."""
+
+import threading
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any
+
+from qtoeplitz import SizeLimitError
+
+from ..walks.table import Cell, Move, Moves, MoveTable, landing, to
+from .exploring import MOST_PHASES, Phases
+from .reader import Reader, State
+
+MOST_MOVES = 3_000_000  # read in some twenty seconds, and held in under a gigabyte
+
+
+class Levels:
+    """What is read is kept, since calling the user's function is most of the cost."""
+
+    def __init__(
+        self, reader: Reader, starts: Sequence[State], dropped: Collection[Hashable] = ()
+    ) -> None:
+        self.reader, self.starts, self.dropped = reader, starts, dropped
+        self._phases, self._count = Phases(reader.coordinates, ()), 0
+        self._moves: dict[tuple[int, int], Moves] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        read = {name: value for name, value in vars(self).items() if name != "_lock"}
+        return Levels, (self.reader, self.starts, self.dropped), read
+
+    def table(self, top: int) -> MoveTable:
+        """The states that are reached without passing ``top``, with their true moves.
+
+        Higher states that those lead to go back to the start, and the far cell is empty.
+        """
+        with self._lock:
+            found = [(n, self._phases.number(values)) for (n,), values in self.starts]
+            back = {Move((to(found[0][0]),), found[0][1]): 1.0}
+            cells: dict[int, dict[int, Moves]] = {}
+            for n, phase in found:
+                cell = cells.setdefault(n, {})
+                if phase not in cell:
+                    cell[phase] = own = self._read(n, phase) if n <= top else back
+                    found += [(landing(n, move.step[0]), move.phase) for move in own]
+            count = 1 + max(map(max, cells.values()))
+            coordinates = self.reader.coordinates._replace(
+                phases=tuple(self._phases.values[:count])
+            )
+
+        def kept(counts: tuple[int, ...]) -> Cell:
+            cell = cells.get(counts[0], {})
+            if not self.dropped or counts[0] > top:
+                return cell
+            return {
+                phase: {move: rate for move, rate in own.items() if move.event not in self.dropped}
+                for phase, own in cell.items()
+            }
+
+        if max(cells) > 10 * MOST_PHASES[0]:
+            raise SizeLimitError(
+                f"{coordinates.count_names[0]} jumps to {max(cells)}, past the limit of "
+                f"{10 * MOST_PHASES[0]}"
+            )
+        return MoveTable(kept, [max(cells) + 1], coordinates, self.reader.time)
+
+    def _read(self, n: int, phase: int) -> Moves:
+        if (n, phase) not in self._moves:
+            targets = self.reader.checked_targets((n,), self._phases.values[phase])
+            self._count += len(targets)
+            if self._count > MOST_MOVES:
+                raise SizeLimitError(
+                    f"the chain has more than the limit of {MOST_MOVES} moves by "
+                    f"{self.reader.count_names[0]} = {n}; check that it is stable"
+                )
+            self._moves[n, phase] = {
+                Move((end - n,), self._phases.number(entered), event): rate
+                for ((end,), entered, event), rate in targets.items()
+            }
+        return self._moves[n, phase]
