@@ -12,14 +12,20 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.truncation import entry_limit
 
 from ..blocks import gth
 from ..blocks.interface import sojourn
 
 Rows = Callable[[int], dict[int, Array]]
 Choice = Callable[["MatrixInfiniteProduct", Rows], Array]
+
+_SPARSE_FROM = 150  # phases: a dense product then takes longer than making a sparse matrix does
+_SPARSE_SHARE = 0.02  # of the entries: BLAS is about fifty times as fast on each
+_TINY = 1e-300  # keeps a divisor off 0, and changes none that has digits
 
 
 class Approximation(NamedTuple):
@@ -36,7 +42,7 @@ class Method(Protocol):
     """The numbers held."""
 
     def advanced(self, row: Rows, level: int) -> "Method":
-        """The state at a higher level, or at the last one. This one stays as it is."""
+        """The state at a higher level, or where the chain or the memory ends. This one stays."""
 
     def approximation(self, row: Rows) -> Approximation: ...
 
@@ -61,7 +67,7 @@ class MatrixInfiniteProduct:
     def advanced(self, row: Rows, level: int) -> "MatrixInfiniteProduct":
         state = copy.copy(self)
         state.descents = list(self.descents)
-        while state.level < level and state.last is None:
+        while state.level < level and state.last is None and not is_full(state.entries):
             state._add(row(state.level + 1))
         return state
 
@@ -70,11 +76,10 @@ class MatrixInfiniteProduct:
         ahead = {n + k: block for k, block in blocks.items() if k >= 0}
         m = len(ahead[n])
         if n:
-            descent = blocks[-1] @ self.U if -1 in blocks else np.zeros((m, len(self.U)))
+            descent = _product(blocks[-1], self.U) if -1 in blocks else np.zeros((m, len(self.U)))
             for target, block in self.exits.items():
-                ahead[target] = (
-                    ahead[target] + descent @ block if target in ahead else descent @ block
-                )
+                onward = _product(block.T, descent.T).T
+                ahead[target] = ahead[target] + onward if target in ahead else onward
             self.descents.append(descent)
             self.entries += descent.size
             below, below_K = descent @ self.u, descent @ self.uK
@@ -99,7 +104,7 @@ def most_time_in_K(state: MatrixInfiniteProduct, row: Rows) -> Array:
     """The new solution: of the phases that the next level can enter, the largest uK / u."""
     down = row(state.level + 1).get(-1)
     entered = np.ones(len(state.u), bool) if down is None or not down.any() else down.any(axis=0)
-    return _unit(np.where(entered, state.uK / (state.u + 1e-300), -1.0))
+    return _unit(np.where(entered, state.uK / (state.u + _TINY), -1.0))
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,7 @@ class LeastLyapunov:
     def __call__(self, state: MatrixInfiniteProduct, row: Rows) -> Array:
         onward = sum(block @ self.v(n, block.shape[1]) for n, block in state.exits.items())
         y = self.v(state.level, len(state.u)) + state.U @ onward
-        return _unit(-y / (state.u + 1e-300 * y))
+        return _unit(-y / (state.u + _TINY * y))
 
 
 @dataclass(frozen=True)
@@ -125,15 +130,15 @@ class GivenPhase:
 class BrightTaylor:
     """pi[n + 1] = pi[n] R[n], with the R[n] found from the top down, afresh for each top level."""
 
-    def __init__(self, rows: tuple[dict[int, Array], ...] = ()) -> None:
-        self.rows, self.level = rows, len(rows) - 1
-        self.entries = sum(block.size for blocks in rows for block in blocks.values())
+    def __init__(self, rows: tuple[dict[int, Array], ...] = (), entries: int = 0) -> None:
+        self.rows, self.level, self.entries = rows, len(rows) - 1, entries
 
     def advanced(self, row: Rows, level: int) -> "BrightTaylor":
-        rows = list(self.rows)
-        while len(rows) <= level and not (rows and _is_last(rows[-1])):
+        rows, entries = list(self.rows), self.entries
+        while len(rows) <= level and not (rows and _is_last(rows[-1])) and not is_full(entries):
             rows.append(row(len(rows)))
-        return BrightTaylor(tuple(rows))
+            entries += sum(block.size for block in rows[-1].values())
+        return BrightTaylor(tuple(rows), entries)
 
     def approximation(self, row: Rows) -> Approximation:
         top, ratios = self.rows[-1], []
@@ -141,9 +146,23 @@ class BrightTaylor:
         U = top[0] if _is_last(top) else top[0] + top[1].sum(axis=1, keepdims=True) / len(top[0])
         for lower, upper in zip(self.rows[-2::-1], self.rows[::-1]):
             down = upper.get(-1, np.zeros((len(U), len(lower[0]))))
-            ratios.append(lower[1] @ sojourn(U, [down]))
-            U = lower[0] + ratios[-1] @ down
+            ratios.append(_product(lower[1], sojourn(U, [down])))
+            U = lower[0] + _product(down.T, ratios[-1].T).T
         return _normalised(*_propagated(gth.stationary_vector(U), reversed(ratios)), _is_last(top))
+
+
+def is_full(entries: int) -> bool:
+    return entries >= entry_limit()
+
+
+def _product(block: Array, dense: Array) -> Array:
+    """A model's own large blocks are nearly always sparse, which halves the cost of a level."""
+    if len(block) >= _SPARSE_FROM:
+        filled = block != 0
+        if np.count_nonzero(filled) <= _SPARSE_SHARE * block.size:
+            places = np.nonzero(filled)
+            return csr_array((block[places], places), block.shape) @ dense
+    return block @ dense
 
 
 def _is_last(blocks: dict[int, Array]) -> bool:

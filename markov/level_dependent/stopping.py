@@ -6,23 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtoeplitz import ConvergenceError
+from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array, padded_sum
-from qtoeplitz.support.truncation import EPS, check_entries
+from qtoeplitz.support.truncation import EPS, current_size_limit
 
 from ..solvers.control import Control, Reporter, Step
-from .methods import Approximation, Method, Rows
+from .methods import Approximation, Method, Rows, is_full
 
 MAX_LEVELS = 50_000  # a few seconds with small blocks, and enough for M/M/1 at load 0.999
 _LONGEST_FINITE = 10 * MAX_LEVELS  # a named last level shows that the work will end
 _TOLERANCE = 1e-13  # the rounding of a product over MAX_LEVELS levels, with a margin
 _GROWTH = 1.4  # all the approximations together then cost 3.5 times the last
+_LEAST_GROWTH = 8  # levels more in each round, so that the first rounds are not spent on one or two
 _WELL_APART = 1.2  # half that growth: nearer approximations agree whether or not they are right
 _LOOK_AHEAD = 1.9  # two more rounds of growth, less their rounding down
 _LOOK_AHEAD_LEVELS = 1000  # a tenth of a second with small blocks
 _LOOK_AHEAD_ENTRIES = 2**21  # 16 MB of blocks, past which looking ahead is no longer cheap
 _VANISHED = math.log(1e-300)  # about the least float
 _COUNTS = math.log(EPS / 2)  # a smaller mass changes no sum of probabilities
+_ROUNDINGS = 8  # that each probability meets, apart from the product over the levels
+_NOISE_MARGIN = 8  # two laws this many times their rounding apart can agree no better
+_UNSETTLED_MARGIN = 4  # on a distance that has not begun to fall, so that no rate extrapolates it
 _SLACKENING = 0.7  # over the last tenths, a power's fall shrinks only to 0.88 of itself
 _FRUITLESS_WORK = 2e9  # the sum of the cubes of the blocks' sizes: about a second
 _FRUITLESS_LEVEL, _FRUITLESS_DISTANCE = 200, 0.1  # a law with no digit by then is given up
@@ -52,6 +56,8 @@ def grown(
     limit = control.max_iter or max(MAX_LEVELS, min_levels, min(end, _LONGEST_FINITE))
     with closing(Reporter(name, control)) as report:
         while not _is_done(progress, tol, min_levels, limit, end if end <= MAX_LEVELS else 0):
+            if is_full(progress.method.entries):
+                raise _out_of_memory(progress, tol)
             dear = progress.work > _FRUITLESS_WORK and progress.method.level > _FRUITLESS_LEVEL
             fruitless = dear and progress.distance > _FRUITLESS_DISTANCE
             if progress.method.level >= limit or (fruitless and not control.max_iter):
@@ -63,11 +69,7 @@ def grown(
 
 def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
     before, level = progress.last, progress.method.level
-    target = min(int(_GROWTH * level) + 8, limit)
-    if before is not None:
-        m = len(before.vectors[-1])
-        check_entries(1, progress.method.entries + (target - level) * m * m, f"level {target}")
-    method = progress.method.advanced(row, target)
+    method = progress.method.advanced(row, min(int(_GROWTH * level) + _LEAST_GROWTH, limit))
     now = method.approximation(row)
     work = progress.work + sum(float(len(v)) ** 3 for v in now.vectors[level + 1 :])
     distance = math.inf
@@ -76,15 +78,15 @@ def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
         distance = float(np.abs(padded_sum(next(pair), -next(pair))).sum())
     # The masses are running products, whose rounding grows with the levels that count.
     counted = np.flatnonzero(now.log_masses > _COUNTS)
-    noise = EPS * (8 + math.sqrt(len(counted)))
+    noise = EPS * (_ROUNDINGS + math.sqrt(len(counted)))
     ratio = distance / progress.distance if 0 < progress.distance < math.inf else 0.5
-    if now.exact or distance <= 8 * noise:
+    if now.exact or distance <= _NOISE_MARGIN * noise:
         error = noise if now.exact else max(noise, distance)
     elif method.level < _WELL_APART * level:  # cut short by the limit, so too close to compare
         error = max(distance, progress.history[-1].error_estimate)
     else:
-        error = distance * max(1.0, ratio / (1 - ratio)) if ratio < 1 else 4 * distance
-        error = min(error, 2.0)
+        margin = max(1.0, ratio / (1 - ratio)) if ratio < 1 else _UNSETTLED_MARGIN
+        error = min(margin * distance, 2.0)
     tenth = max(len(now.vectors) // 10, 2)
     top, under = (
         now.log_masses[-tenth:].max(),
@@ -115,7 +117,8 @@ def _is_done(progress: Progress, tol: float, min_levels: int, limit: int, end: i
     dear = progress.method.entries > _LOOK_AHEAD_ENTRIES and level > agreed
     ahead = max(_LOOK_AHEAD * agreed, _LOOK_AHEAD_LEVELS)
     far = level >= ahead and not _flattens(progress.last.log_masses)
-    return dear or level >= limit or (level >= end and (vanished or far))
+    at_a_limit = level >= limit or is_full(progress.method.entries)
+    return dear or at_a_limit or (level >= end and (vanished or far))
 
 
 def _flattens(log_masses: Array) -> bool:
@@ -123,6 +126,18 @@ def _flattens(log_masses: Array) -> bool:
     tenths = np.array_split(log_masses, 10)
     first, second, third = (float(tenth.max()) for tenth in tenths[-3:])
     return second - third < _SLACKENING * (first - second)
+
+
+def _out_of_memory(progress: Progress, tol: float) -> SizeLimitError:
+    assert progress.last is not None
+    level, error, _ = progress.history[-1]
+    return SizeLimitError(
+        f"levels 0 to {level} of this chain, with up to {max(map(len, progress.last.vectors))} "
+        f"phases each, fill the {8 * progress.method.entries / 1e6:,.0f} MB that are allowed, and "
+        f"its law goes on, with an estimated error of {error:.1e} against {tol:.1e}; raise tol, "
+        "use QBD if the blocks stop changing, or allow four times the memory by "
+        f"`with qtoeplitz.size_limit({4 * current_size_limit()}):`"
+    )
 
 
 def _failure(progress: Progress, name: str, tol: float) -> ConvergenceError:

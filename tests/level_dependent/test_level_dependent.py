@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import markov
+import qtoeplitz as qt
 from markov import gallery
 from tests.truth import first_levels, seeds
 
@@ -186,3 +187,27 @@ def test_a_fall_that_slackens_is_followed_to_its_rise():
 
     with pytest.raises(markov.ConvergenceError, match="ever higher"):
         markov.LevelDependent(row).stationary(max_levels=5000)
+
+
+def modulated_queue(phases, load):
+    """M/M/1 beside a phase that wanders on its own, so the law is geometric times uniform."""
+    eye, wander = np.eye(phases), np.eye(phases, k=1) + np.eye(phases, k=-1)
+    blocks = {-1: eye, 0: wander - np.diag(wander.sum(axis=1) + 1 + load), 1: load * eye}
+    return markov.LevelDependent(lambda n: blocks)
+
+
+@pytest.mark.parametrize("method", ["mip", "bright-taylor"])
+def test_large_sparse_blocks(method):
+    servers = 159
+    pi = markov.gallery.retrial_queue(130, 1, 2, servers).stationary(method=method)
+    assert pi.marginal(1).mean() == pytest.approx(130, rel=1e-12)
+    assert pi.residual < 1e-14
+
+
+@pytest.mark.parametrize("method, held", [("mip", 1), ("bright-taylor", 3)])
+def test_the_memory_limit_is_met_in_the_models_terms(method, held):
+    with qt.size_limit(held * 70):  # room for 70 levels of 8 phases
+        with pytest.raises(markov.SizeLimitError, match=r"levels 0 to (69|70) .* 8 phases.*tol"):
+            modulated_queue(8, 0.9).stationary(method=method)
+        pi = modulated_queue(8, 0.3).stationary(method=method)  # only its look ahead is cut short
+    assert pi[2] == pytest.approx(np.full(8, 0.7 * 0.3**2 / 8), rel=1e-12)
