@@ -41,6 +41,7 @@ def main() -> None:
     tables = {
         "machine": machine,
         "g-and-r": partial(jackson.run, toolbox),
+        "g-routes": jackson.routes,
         "arithmetic": partial(arithmetic.run, toolbox),
         "networks": stationary.networks,
         "load": partial(stationary.against_load, picture),

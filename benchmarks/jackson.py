@@ -1,13 +1,14 @@
-"""G and R of the ten Jackson networks, beside cqt-toolbox."""
+"""G and R of QT blocks: the ten Jackson networks beside cqt-toolbox, and our own two routes."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import qtoeplitz as qt
-from markov import gallery
+from markov import QBD, QuarterPlaneWalk, gallery
 
-from .measure import cells, geometric_mean, ratio, table, timed
+from .measure import cells, geometric_mean, in_turn, ratio, table, timed
 from .toolbox import ABSENT, Toolbox
 
 _STALLING = 3, 5, 9
@@ -54,3 +55,35 @@ def run(toolbox: Toolbox) -> str:
         )
     header = ["case", "ours", "residual", "MB", "toolbox", "residual", "MB", "ratio"]
     return table(header, rows, note)
+
+
+def _feeding(arrival: float, servers: int = 1, batch: int = 0) -> QBD:
+    """A tandem whose second station has several servers, or also takes batches from outside."""
+
+    def moves(x: int, y: int) -> dict[tuple[int, int], float]:
+        rates = {(1, 0): arrival, (-1, 1): 1.5 * (x > 0), (0, -1): 2 * min(y, servers) / servers}
+        rates |= {(0, batch): 0.25 / batch} if batch else {}
+        return {move: rate for move, rate in rates.items() if rate}
+
+    return QuarterPlaneWalk.from_function(moves, homogeneous_from=(1, servers)).to_qbd()
+
+
+def _solved(chain: QBD, method: str) -> tuple[Any, qt.QT]:
+    solution = chain.solve(method=method)
+    return solution, solution.R
+
+
+def routes() -> str:
+    """Projection beside cyclic reduction, also where it loses."""
+    chains = {f"tandem, load {load}": _feeding(1.5 * load) for load in (0.5, 0.9, 0.98)}
+    chains |= {f"load 0.5, {count} servers": _feeding(0.75, servers=count) for count in (20, 150)}
+    chains |= {f"load 0.5, batches of {size}": _feeding(0.75, batch=size) for size in (5, 40)}
+    rows = []
+    for name, chain in chains.items():
+        works = [partial(_solved, chain, method) for method in ("projection", "cr")]
+        ours, plain = in_turn(works, repeats=1)
+        both = [cell for each in (ours, plain) for cell in cells(each, each.result[0].residual)]
+        band, chosen = ours.result[0].G.symbol.band, chain.solve().method
+        rows.append([name, band, *both, ratio(plain.seconds / ours.seconds), chosen])
+    columns = "projection", "residual", "MB", "cr", "residual", "MB"
+    return table(["model", "band of G", *columns, "ratio", "auto takes"], rows)

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from copy import copy
 from functools import partial
 from numbers import Number
 from typing import Any
@@ -15,10 +16,12 @@ from qtoeplitz.support.display import shape_name
 from ..blocks.interface import norm, precision, rank_one, size
 from ..blocks.reading import Named, Time
 from ..errors import ModelError
-from ..solvers.choice import Phases, quickest_passage
+from ..solvers.balancing import balanced
+from ..solvers.choice import Phases, quickest_passage, solve_passage
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Outcome
-from ..solvers.correction.route import PROJECTION, Projection
+from ..solvers.correction.route import PROJECTION, project
 from ..solvers.equation import Equation
+from ..solvers.qt_residuals import passage_residual
 from ..solvers.shift import shifted_to_zero
 from ..solvers.solution import Solution
 from .phases import ChainPhases
@@ -89,20 +92,46 @@ class QTPhases(ChainPhases):
         return row
 
     def solve(self, method: str, control: Control, shift: bool | None, start: Any) -> Solution:
-        if method != PROJECTION or start is not None:
+        if method in ("auto", PROJECTION) and start is None:
+            outcome = self._projected(control, self._shift(shift), method == "auto")
+            if outcome is not None:
+                return self.solution(PROJECTION, outcome)
+        # The natural iteration alone would take other steps on balanced rows.
+        rows = balanced(self.blocks) if self._is_infinite and method != "natural" else None
+        if rows is None:
             return super().solve(method, control, shift, start)
-        projection = self._projection(self._shift(shift), control.tol)
-        return self.solution(method, projection.outcome(control))
+        even, (blocks, scales) = copy(self), rows
+        even.equation = self.equation._replace(blocks=tuple(blocks))
+        method, outcome = solve_passage(even, method, control, shift, start)
+        sojourn = None if outcome.sojourn is None else outcome.sojourn @ scales
+        return self.solution(method, outcome._replace(sojourn=sojourn))
+
+    def _projected(self, control: Control, shift: bool, optional: bool) -> Outcome | None:
+        """None, if it is ``optional`` and another method must take over."""
+        if not (self._is_infinite and self.equation.longest_jump == 1):
+            if optional:
+                return None
+            raise ValueError(
+                f"{PROJECTION!r} needs semi-infinite blocks and jumps of one level; use 'auto'"
+            )
+        shift_row = self.u.head if shift else np.zeros(0)
+        verified = partial(self._with_row_sums, method=PROJECTION, tol=None)
+        try:
+            projection = project(self.blocks, shift_row, control.tol, verified, optional)
+        except (ConvergenceError, SizeLimitError) as error:
+            if not optional:
+                raise
+            _logger.debug("%s", error)
+            return None
+        too_long = optional and len(projection.steps) > (control.max_iter or math.inf)
+        return None if too_long else projection.outcome(control)
+
+    @property
+    def _is_infinite(self) -> bool:
+        return self.blocks[0].shape[0] == math.inf
 
     def automatic(self, control: Control, shift: bool | None) -> tuple[str, Outcome]:
         shift = self._shift(shift)
-        try:
-            projection = self._projection(shift, control.tol)
-        except (ConvergenceError, SizeLimitError) as error:
-            _logger.debug("%s", error)
-        else:
-            if projection.steps <= (control.max_iter or math.inf):
-                return PROJECTION, projection.outcome(control)
         equation, offset = self.shifted() if shift else (self.equation, None)
         method, outcome = quickest_passage(equation, offset, control)
         return method, self.verified(outcome, method, shift, control.tol)
@@ -113,14 +142,6 @@ class QTPhases(ChainPhases):
         if shift:
             self._require_stochastic()
         return shift
-
-    def _projection(self, shift: bool, tol: float | None) -> Projection:
-        if self.equation.longest_jump > 1 or self.blocks[0].shape[0] < math.inf:
-            raise ConvergenceError(
-                f"{PROJECTION} needs semi-infinite blocks and jumps of one level; use method='auto'"
-            )
-        verified = partial(self.verified, method=PROJECTION, shifted=shift, tol=None)
-        return Projection(self.blocks, self.u.head if shift else np.zeros(0), tol, verified)
 
     def wants_shift(self, method: str) -> bool:
         return self.needs_limit()
@@ -153,10 +174,23 @@ class QTPhases(ChainPhases):
         return start
 
     def verified(self, outcome: Outcome, method: str, shifted: bool, tol: float | None) -> Outcome:
+        outcome = self._with_row_sums(outcome, method, tol)
+        if not self._is_infinite:
+            return outcome
+        residual = passage_residual(self.blocks, outcome.value)
+        if not residual <= _limit(outcome.value, tol):
+            raise ConvergenceError(
+                f"{method} ended at a matrix with a residual of {residual:.1e}, so it is not G; "
+                "give a larger tol, or try another method",
+                outcome.value,
+                outcome.history,
+            )
+        return outcome._replace(error=max(outcome.error, residual))
+
+    def _with_row_sums(self, outcome: Outcome, method: str, tol: float | None) -> Outcome:
         """The row sums must be 1 exactly when the level is recurrent."""
         G = outcome.value
-        lack = size(self.e - G @ self.e)
-        limit = _CLEARLY * max(ACCEPTABLE_ERROR, _OPERATIONS * precision(G), tol or 0.0)
+        lack, limit = size(self.e - G @ self.e), _limit(G, tol)
         if self.is_stochastic() and lack <= limit:
             return outcome._replace(error=max(outcome.error, lack))
         if not self.is_stochastic() and lack > _CLEARLY * outcome.error and norm(G) <= 1 + limit:
@@ -168,3 +202,8 @@ class QTPhases(ChainPhases):
             G,
             outcome.history,
         )
+
+
+def _limit(G: QT, tol: float | None) -> float:
+    """The most by which G may miss its row sums, or its equation."""
+    return _CLEARLY * max(ACCEPTABLE_ERROR, _OPERATIONS * precision(G), tol or 0.0)

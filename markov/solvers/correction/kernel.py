@@ -36,7 +36,8 @@ class Kernel:
     def __init__(self, symbols: Sequence[Symbol]) -> None:
         self.fall = max(-symbol.lowest for symbol in symbols)
         self.rise = max(symbol.highest for symbol in symbols)
-        self.terms = np.zeros((3, self.fall + 1 + self.rise))
+        self.band = self.fall + 1 + self.rise
+        self.terms = np.zeros((3, self.band))
         for row, symbol in zip(self.terms, symbols):
             row[self.fall + symbol.lowest :][: symbol.band] = symbol.coefficients
         self.rate = 2.0 ** math.frexp(symbols[1].norm)[1]  # a power of 2, which divides exactly

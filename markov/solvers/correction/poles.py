@@ -28,8 +28,6 @@ class Singularities:
         """How many rows and columns are held entry by entry."""
         self._kernel, self._points = kernel, _CUT_POINTS
         self._sides = self._cuts()
-        self.band = [_decay_length(side) + kernel.terms.shape[1] for side in self._sides]
-        """How far the symbols reach below the diagonal, and above it."""
         self._add(np.ones(1), np.ones(1))  # no eigenvalue is larger
 
     def refine(self, of_G: Array, of_R: Array) -> None:
@@ -50,15 +48,24 @@ class Singularities:
         return both
 
     def _cuts(self) -> list[Array]:
-        z = self._kernel.ties(1 - (np.arange(self._points) / self._points) ** 3)
-        inside = abs(z) < 1
-        return [z[inside], 1 / z[~inside]]
+        shares = 1 - (np.arange(self._points) / self._points) ** 3  # crowded at the branch points
+        return _by_side(self._kernel.ties(shares))
 
     def _add(self, of_G: Array, of_R: Array) -> None:
         added = self._kernel.column_poles(of_G), self._kernel.row_poles(of_R)
         # Closer to the circle lies z = 1 itself, whose sequence is the limit row's.
         radius = 1 - 1 / current_size_limit()
         self._sides = [np.concatenate((z, p[abs(p) < radius])) for z, p in zip(self._sides, added)]
+
+
+def symbol_reach(kernel: Kernel) -> list[int]:
+    """How many diagonals G has below the main one, and above, by its nearest branch points."""
+    return [_decay_length(z) + kernel.band for z in _by_side(kernel.ties(np.ones(1)))]
+
+
+def _by_side(z: Array) -> list[Array]:
+    inside = abs(z) < 1
+    return [z[inside], 1 / z[~inside]]
 
 
 def _decay_length(points: Array) -> int:

@@ -5,6 +5,7 @@ Euclidean norm of each of its rows.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from qtoeplitz import QT
 from qtoeplitz.support.arrays import Array, fitted, padded_sum
 from qtoeplitz.support.truncation import energies
 
-from ...blocks.interface import size
-from ...blocks.quasi_toeplitz import Columns, columns_times, corner_entries, corner_shape
+from ..blocks.interface import size
+from ..blocks.quasi_toeplitz import Columns, columns_times, corner_entries, corner_shape
 
 _PROBES = 4  # they understate a row's norm a hundred times with a chance of 2e-8
 _SEED = 19070979
@@ -23,9 +24,8 @@ def passage_residual(blocks: Sequence[QT], G: QT) -> float:
     """Each row counts against its own rates, so that fast rows cannot hide slow ones."""
     local, x = blocks[1], _probes([*blocks, G])
     interior = local.symbol.norm
-    once = columns_times(G, x)
-    twice = columns_times(G, once)
-    norms = _row_norms(_sum(*map(columns_times, blocks, (x, once, twice))), interior)
+    powers = accumulate(blocks[1:], lambda power, _: columns_times(G, power), initial=x)
+    norms = _row_norms(_sum(*map(columns_times, blocks, powers)), interior)
     rates = fitted(abs(corner_entries(local)).sum(axis=1), len(norms))
     return float((norms / (1 + rates / interior)).max())
 
