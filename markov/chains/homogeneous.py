@@ -14,6 +14,7 @@ from ..errors import ModelError
 from ..laws.distribution import Distribution
 from ..solvers.control import Control, Step
 from ..solvers.solution import Solution
+from ..walks.routes import check_method
 from .dense_rows import DenseRows
 from .finite_phases import FinitePhases
 from .finite_qt_phases import DENSE_PHASES, FewQTPhases, ManyQTPhases
@@ -122,17 +123,23 @@ class Homogeneous(Summarized):
     def stationary(
         self,
         *,
+        method: str = "auto",
+        tol: float | None = None,
         max_iter: int | None = None,
         callback: Callable[[Step], object] | None = None,
         progress: bool = False,
     ) -> Distribution:
-        """The stationary law, over all levels. The options are those of `solve`.
+        """The stationary law, over all levels.
+
+        With semi-infinite QT blocks, ``method`` and ``tol`` are those of a walk's `stationary`. The
+        other options are those of `solve`.
 
         Raises NotPositiveRecurrentError, with the drift, if there is none, and ModelError if the
         chain is reducible and has more than one.
         """
         control = Control(None, max_iter, False, callback, progress)
-        return self._phases.stationary(control)
+        check_method(method, tol)
+        return self._phases.stationary_by(method, tol, control)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         blocks, depth = self._phases.blocks, self._phases.depth

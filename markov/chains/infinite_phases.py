@@ -49,9 +49,9 @@ class InfinitePhases(QTPhases):
     def classify(self) -> str:
         return self.walk.verdict.kind
 
-    def stationary(self, control: Control) -> Distribution:
+    def stationary_by(self, method: str, tol: float | None, control: Control) -> Distribution:
         return InfinitePhaseDistribution(
-            stationary_law(self.walk, "auto", None, control, level=0), self.walk.table
+            stationary_law(self.walk, method, tol, control), self.walk.table
         )
 
     def is_stochastic(self) -> bool:

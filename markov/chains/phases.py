@@ -38,6 +38,15 @@ class ChainPhases:
     def stationary(self, control: Control) -> Distribution:
         raise NotImplementedError
 
+    def stationary_by(self, method: str, tol: float | None, control: Control) -> Distribution:
+        """Finitely many phases have one route, which ends at rounding and so meets any tol."""
+        if method != "auto":
+            raise ModelError(
+                f"method={method!r} is for semi-infinite QT blocks, and these have finitely many "
+                "phases; use method='auto'"
+            )
+        return self.stationary(control)
+
     def solve(self, method: str, control: Control, shift: bool | None, start: Any) -> Solution:
         return self.solution(*solve_passage(self.passage, method, control, shift, start))
 

@@ -1,18 +1,21 @@
 """A probe's sums over the level vectors of a recurrence, each vector written as an array."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from qtoeplitz.support.arrays import Array
+from qtoeplitz import ConvergenceError
+from qtoeplitz.support.arrays import Array, stacked
 from qtoeplitz.support.truncation import EPS, check_entries
 
 from ..blocks.interface import Row, norm, weighted_sum
-from .probes import Probe
+from .probes import Probe, tails
 from .recurrence import Recurrence
 from .sums import Geometric, continued_sums, is_unipotent, tabulated_sums
 
 LARGEST_COMPANION = 1200  # rows, if there are several ratios: a square then takes 0.1 s
+_FALLEN = 1e-12  # in a squared norm: what is left is a millionth of a residual
+_LAST_BIT = 48  # a tail that is longer has no digits
 _TABULATED_GAP = 256  # levels between two starts, up to which stepping costs less than summing anew
 
 
@@ -42,18 +45,30 @@ class ByPowers:
         """An array (starts, entries of b, entries of a level vector)."""
         return continued_sums(self.rows, self.tail, probe)
 
+    def horizon(self) -> int:
+        """A level from which the vectors are rounding errors. Raises if they do not fall."""
+        v, bit = self.tail.v, 0
+        with np.errstate(over="ignore", invalid="ignore"):
+            while not (later := v @ self.tail.square(bit)) @ later <= _FALLEN * (v @ v):
+                bit += 1
+                if bit == _LAST_BIT:
+                    raise ConvergenceError("the level vectors do not fall, so they are no law")
+        return len(self.rows) + 2**bit
+
 
 class ByStepping:
-    """For blocks whose powers are dear. ``as_array`` writes a level vector out, to one length."""
+    """For blocks whose powers are dear. ``as_array`` writes a vector out, to any length."""
 
     def __init__(self, law: Recurrence, as_array: Callable[[Row], Array]) -> None:
         self._law, self._as_array = law, as_array
-        self._width = len(as_array(law.head[0]))
+        self._width = len(as_array(law.weights))
 
     def _rows(self, levels: range | list[int]) -> Array:
         check_entries(len(levels), self._width, "this many levels of the law")
-        rows = [self._as_array(row) for row in self._law.vectors(levels)]
-        return np.array(rows).reshape(len(levels), self._width)
+        return self._stacked(self._law.vectors(levels))
+
+    def _stacked(self, rows: Iterable[Row]) -> Array:
+        return stacked([np.zeros((0, 1)), *(self._as_array(row)[None] for row in rows)])
 
     def __call__(self, probe: Probe) -> Array:
         """An array (starts, entries of b, entries of a level vector)."""
@@ -65,9 +80,15 @@ class ByStepping:
         sums = []
         for run in np.split(starts, np.flatnonzero(np.diff(starts) > _TABULATED_GAP) + 1):
             first, end = int(run[0]), max(int(run[-1]) + 1, law.first)
-            rows, beyond = self._rows(range(first, end)), self._from(end, probe)
-            sums.append(tabulated_sums(rows, probe._replace(starts=run - first), beyond))
-        return np.concatenate(sums)
+            both = stacked([self._rows(range(first, end)), self._from(end, probe)])
+            rows, beyond = np.split(both, [end - first])
+            found = tabulated_sums(rows, probe._replace(starts=run - first), beyond)
+            sums.append(found.reshape(-1, both.shape[1]))
+        return stacked(sums).reshape(len(starts), len(probe.b), -1)
+
+    def horizon(self) -> int:
+        """A level from which the vectors are rounding errors."""
+        return self._negligible_from(tails())
 
     def _from(self, start: int, probe: Probe) -> Array:
         """Y = the sum of A^i b inflow[i], plus that of A^k Y R[k], which is solved row by row."""
@@ -83,7 +104,7 @@ class ByStepping:
                 weights = leaps[1 : len(law.ratios) + 1, j, i].tolist()
                 row = row + earlier @ weighted_sum(law.ratios, weights)
             sums.append(row @ law.total)
-        return np.array([self._as_array(row) for row in sums])
+        return self._stacked(sums)
 
     def _negligible_from(self, probe: Probe) -> int:
         """A level from which the terms are rounding errors beside those at the last start."""

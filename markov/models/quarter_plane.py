@@ -12,7 +12,7 @@ from ..chains.qbd import QBD
 from ..errors import ModelError
 from ..walks.qt_blocks import level_blocks
 from ..walks.table import to
-from ..walks.tilted_law import Tilt
+from ..walks.tilt import Tilt
 from .faces import from_faces, from_function
 from .model import Model
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..blocks.interface import Block, Row, cell, grid, series, sojourn
-from .choice import quickest_passage
+from .choice import quickest_passage, run
 from .control import Control, Outcome
 from .equation import Equation
 from .shift import shifted_to_zero
 
+LARGEST_DOUBLED = 1000  # rows of a run of levels: a step of doubling then takes 0.1 s
 Passage = Callable[[Equation, Block | None, Control], tuple[str, Outcome]]
 
 
@@ -23,6 +24,15 @@ class Ladder(NamedTuple):
     rungs: list[Block]
     sojourn: Block | None
     """The time at a level before the first passage below it, if it was found on the way."""
+
+
+def dense_passage(
+    equation: Equation, offset: Block | None, control: Control
+) -> tuple[str, Outcome]:
+    """For small dense blocks, whose grids multiply at full speed."""
+    if 1 < equation.longest_jump <= LARGEST_DOUBLED / len(equation.down):
+        return "doubling", run(equation, offset, "doubling", control)
+    return quickest_passage(equation, offset, control)
 
 
 def ladder(

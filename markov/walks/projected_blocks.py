@@ -6,7 +6,6 @@ Its entries run through the projected axes and then the phase, and leave out wha
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,44 +13,9 @@ from qtoeplitz.support.arrays import Array
 
 from ..blocks.projected import projected
 from ..laws.balance import Generator
+from .jump_chain import Layer, generator_of
 from .projected_axis import Axis
-from .table import Cell, Change, Changes, MoveTable, landing, to
-
-
-class Layer(NamedTuple):
-    """The moves out of one level, as arrays over the cells of the other counts and the phases."""
-
-    chances: dict[Changes, Array]
-    """For each step, its probability from each cell and phase to each phase."""
-    stays: Array
-    """The mean time in each state, in units of the shortest; 0 if the state does not occur."""
-    moving: Array
-    """Whether a state is ever left."""
-
-
-def layers(table: MoveTable) -> list[Layer]:
-    """The chain of jumps: dividing each state's rates by their total evens out stiff faces."""
-    out: list[Layer] = []
-    for x in range(table.depth[0] + 1):
-        repeats = x and table.cells[x].tolist() == table.cells[x - 1].tolist()
-        out.append(out[-1] if repeats else _layer(table.cells[x], table.phases, table.rate or 1.0))
-    return out
-
-
-def _layer(cells: Array, phases: int, fastest: float) -> Layer:
-    chances: dict[Changes, Array] = {}
-    stays, moving = np.zeros((cells.size, phases)), np.zeros((cells.size, phases), bool)
-    cell: Cell
-    for k, cell in enumerate(cells.flat):
-        for phase, moves in cell.items():
-            leaving = [(m, rate) for m, rate in moves.items() if m.phase != phase or any(m.step)]
-            total = sum([rate for _, rate in leaving])
-            stays[k, phase], moving[k, phase] = fastest / (total or fastest), total > 0
-            for (step, entered, _), rate in leaving:
-                if step not in chances:
-                    chances[step] = np.zeros((cells.size, phases, phases))
-                chances[step][k, phase, entered] += rate / total
-    return Layer(chances, stays, moving)
+from .table import Change, Changes, MoveTable
 
 
 class ProjectedChain:
@@ -82,11 +46,10 @@ class ProjectedChain:
         self.margins = np.cumsum([len(inside), *map(len, margins)])
         """In a whole block, the column at which the margin of each axis starts, and the last."""
 
-    def stays(self, level: int) -> Array:
-        return self._layer(level).stays[self._cells].ravel()[self.kept]
-
-    def _layer(self, level: int) -> Layer:
-        return self._layers[min(level, len(self._layers) - 1)]
+    def stays(self, levels: int) -> Array:
+        """For each of the first levels, the mean stay of each entry; 0 if it does not occur."""
+        stays = np.array([layer.stays for layer in self._layers])[:, self._cells]
+        return stays.reshape(len(stays), -1)[:, self.kept].take(range(levels), 0, mode="clip")
 
     def generator(self, levels: int) -> Generator:
         """With that many boundary levels. The blocks are whole: they have the margins' columns."""
@@ -114,24 +77,14 @@ class ProjectedChain:
         return blocks
 
 
-def generator_of(by_level: Sequence[dict[Change, Array]], levels: int) -> Generator:
-    """From the blocks out of each level by its change, of which the last repeat."""
-    rows: list[dict[int, Array]] = [{} for _ in range(levels)]
-    for x, row in enumerate(rows):
-        for dx, block in by_level[min(x, len(by_level) - 1)].items():
-            target = landing(x, dx)
-            row[target] = row[target] + block if target in row else block
-    return Generator(
-        rows,
-        {dx: block for dx, block in by_level[-1].items() if not isinstance(dx, to)},
-        {dx.state: block for dx, block in by_level[-1].items() if isinstance(dx, to)},
-    )
-
-
-def square(chain: Generator) -> Generator:
-    """Without the margins: the projection itself."""
+def square(chain: Generator, leak: float = 0.0) -> Generator:
+    """Without the margins: the projection itself. Each jump loses the share ``leak``."""
 
     def cut(blocks: dict[int, Array]) -> dict[int, Array]:
         return {n: projected(block[:, : len(block)]) for n, block in blocks.items()}
 
-    return Generator(list(map(cut, chain.rows)), cut(chain.steps), cut(chain.restarts))
+    rows, steps = list(map(cut, chain.rows)), cut(chain.steps)
+    if leak:
+        for local, row in [*enumerate(rows), (0, steps)]:
+            row[local] = row[local] - leak * np.eye(len(row[local]))
+    return Generator(rows, steps, cut(chain.restarts))

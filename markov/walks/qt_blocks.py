@@ -13,11 +13,11 @@ from ..blocks.interface import size
 from ..blocks.reading import ROW_SUM_TOLERANCE, Time, refuse_row_sum, time_of
 from ..errors import ModelError
 from .table import Change, Changes, MoveTable, Steps, check_depth, landing, to
-from .tilted_law import Tilt
+from .tilt import Tilt
 
 
-def level_blocks(table: MoveTable, x: int, tilt: Tilt, unit: float = 1.0) -> dict[Change, QT]:
-    """The generator's blocks out of level x, by change of level: each as D A D^-1 / unit."""
+def level_blocks(table: MoveTable, x: int, tilt: Tilt, of_jumps: bool = False) -> dict[Change, QT]:
+    """The blocks out of level x, by change of level, of the generator or of its chain of jumps."""
     depth = table.depth[1]
     far = table.steps(x, depth)
     fall = max([0] + [-dy for _, dy in far if not isinstance(dy, to)])
@@ -29,15 +29,15 @@ def level_blocks(table: MoveTable, x: int, tilt: Tilt, unit: float = 1.0) -> dic
     resets: dict[Change, dict[int, float]] = {dx: {} for dx in changes}
     corners = {dx: np.zeros((height, width)) for dx in changes}
 
-    for (dx, dy), rate in _with_diagonal(far):
+    for (dx, dy), rate in _with_diagonal(far, of_jumps):
         if isinstance(dy, to):
-            resets[dx][dy.state] = rate / unit
+            resets[dx][dy.state] = rate
         else:
-            symbols[dx][dy] = symbols[dx].get(dy, 0.0) + rate / unit * math.exp(tilt.exponent * dy)
+            symbols[dx][dy] = symbols[dx].get(dy, 0.0) + rate * math.exp(tilt.exponent * dy)
     for y in range(height):
-        for (dx, dy), rate in _with_diagonal(table.steps(x, y)):
+        for (dx, dy), rate in _with_diagonal(table.steps(x, y), of_jumps):
             target = landing(y, dy)
-            corners[dx][y, target] += rate / unit * tilt.ratio(y, target)
+            corners[dx][y, target] += rate * tilt.ratio(y, target)
         for dx, corner in corners.items():
             for dy, coefficient in symbols[dx].items():
                 if y + dy >= 0:
@@ -47,8 +47,10 @@ def level_blocks(table: MoveTable, x: int, tilt: Tilt, unit: float = 1.0) -> dic
     return {dx: _block(symbols[dx], corners[dx], resets[dx], tilt) for dx in _in_order(changes)}
 
 
-def _with_diagonal(moves: Steps) -> list[tuple[Changes, float]]:
-    return [*moves.items(), ((0, 0), -sum(moves.values()))]
+def _with_diagonal(moves: Steps, of_jumps: bool) -> list[tuple[Changes, float]]:
+    total = sum(moves.values())
+    unit = total if of_jumps and total else 1.0
+    return [(step, rate / unit) for step, rate in (*moves.items(), ((0, 0), -total))]
 
 
 def _in_order(changes: set[Change]) -> list[Change]:

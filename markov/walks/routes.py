@@ -1,18 +1,20 @@
 """The stationary law of a model with two or three counts: which route takes it there."""
 
-from collections.abc import Iterator, Sequence
+from qtoeplitz import ConvergenceError, SizeLimitError
 
-import numpy as np
-
-from qtoeplitz.support.arrays import Array, fitted
-
-from ..laws.probes import Estimated, Law, Probe
-from ..laws.sums import tabulated_sums
+from ..errors import warn
+from ..laws.probes import Law
 from ..solvers.control import Control
 from .analysis import Analysis
-from .quadrant import Quadrant
-from .refinement import Solves
+from .projection import THREE_COUNT_TOL, Projection
+from .qt_route import QTArithmetic, refuse_qt
+from .refinement import FAILURES, Refined, Solve, Solver
 from .table import MoveTable
+
+METHODS = "auto", "projection", "qt"
+WORST_ERROR = 1e-5  # a law with fewer digits is not returned unasked
+_SUSPECT = 1e-8  # rounding that could reach this is measured at once
+_UNMEASURED = 1e-12  # a tol under this is rounding's own, and is met as nearly as may be
 
 
 def analysed(table: MoveTable) -> Analysis:
@@ -23,44 +25,69 @@ def face_law(table: MoveTable) -> Law:
     return stationary_law(analysed(table), "auto", None, Control())
 
 
-def stationary_law(
-    analysis: Analysis, method: str, tol: float | None, control: Control, level: int | None = None
-) -> "TabulatedLaw":
+def check_method(method: str, tol: float | None) -> None:
+    if method not in METHODS:
+        raise ValueError(f"method is {method!r}; give one of {', '.join(map(repr, METHODS))}")
+    Control(tol)
+
+
+def stationary_law(analysis: Analysis, method: str, tol: float | None, control: Control) -> Law:
+    check_method(method, tol)
+    if method == "qt" and not QTArithmetic.serves(analysis):
+        raise refuse_qt(analysis)
     analysis.verdict.require_stable()
-    return TabulatedLaw(Quadrant(analysis.pruned()).solves(control, level))
+    analysis = analysis.pruned()
+    if tol is None and len(analysis.table.axes) > 2:
+        tol = THREE_COUNT_TOL
+    projection = Projection(analysis, tol)
+    solvers: list[Solver] = [projection]
+    if method == "qt":
+        first: Solve = _checked(QTArithmetic(analysis, tol).first(control), tol)
+    else:
+        fallback = method == "auto" and QTArithmetic.serves(analysis)
+        try:
+            first = _by_projection(projection, tol, control)
+        except FAILURES:
+            if not fallback:
+                raise
+            first = _checked(QTArithmetic(analysis, tol).first(control), tol)
+    if first.method == "qt":
+        solvers.append(QTArithmetic(analysis, tol))
+    return Refined(first, solvers, analysis, tol or 0.0)
 
 
-class TabulatedLaw(Law):
-    """A QT solve, with its level vectors written out as far as they have mass."""
+def _by_projection(projection: Projection, tol: float | None, control: Control) -> Solve:
+    """By the cheapest route that passes."""
+    failures: list[Exception] = []
+    for route in filter(projection.can_take, projection.routes):
+        try:
+            found = projection.solve(route, control)
+            while flatter := found.route.flattened(found.law.amplification):
+                found = projection.solve(flatter, control)
+            return _checked(found, tol)
+        except SizeLimitError:
+            raise
+        except FAILURES as error:
+            failures.append(error)
+    if isinstance(failures[0], ConvergenceError):
+        raise failures[0]
+    raise ConvergenceError(
+        f"the projected blocks broke down: {failures[0]}; check that the model is stable, or bring "
+        "its time scales closer"
+    ) from failures[0]
 
-    method = "qt"
 
-    def __init__(self, solves: Solves) -> None:
-        self.solves = solves
-        self.size = len(solves.first.tilt.weights.head)
-
-    def sums(self, probes: Sequence[Probe]) -> Array:
-        first = self.solves.first
-        count = 16
-        while first.law.sf(np.array([count]))[0] > 1e-30:
-            count += count // 2
-        rows = np.array([fitted(row, self.size) for row in first.rows(range(count))])
-        for probe in probes[first.axis], probes[1 - first.axis]:
-            rows = tabulated_sums(rows, probe).reshape(probe.size, -1).T
-        return (rows.T if first.axis else rows)[..., None]
-
-    def estimates(self, probes: Sequence[Probe], phases: Array) -> Iterator[Estimated]:
-        values = self.sums(probes) @ phases
-        yield Estimated(values, self.solves.first.noise * abs(values))
-
-    @property
-    def residual(self) -> float:
-        return self.solves.first.residual()
-
-    @property
-    def error_estimate(self) -> float:
-        return self.solves.error_estimate
-
-    @property
-    def decay_rates(self) -> tuple[float, ...]:
-        return self.solves.solver.decay_rates
+def _checked(found: Solve, tol: float | None) -> Solve:
+    """Pay for the error estimate at once if rounding could matter."""
+    promised = max(tol, _UNMEASURED) if tol else WORST_ERROR
+    if found.noise < min(_SUSPECT, promised):
+        return found
+    if not found.error_estimate < max(WORST_ERROR, 10 * promised * bool(tol)):
+        raise ConvergenceError(
+            f"the law has an estimated error of {found.error_estimate:.1e}: its time scales are "
+            "further apart, or its tails longer, than double precision resolves; bring the rates "
+            "closer, or lower the load"
+        )
+    if found.error_estimate > 10 * promised:
+        warn(f"rounding leaves an estimated error of {found.error_estimate:.0e}, above tol={tol:g}")
+    return found

@@ -211,9 +211,12 @@ class MoveTable:
         return self.rate / min(filter(None, totals), default=self.rate or 1.0)
 
     @cached_property
+    def distinct_steps(self) -> set[Changes]:
+        return {m.step for cell in self.distinct_cells for moves in cell.values() for m in moves}
+
+    @cached_property
     def _changes(self) -> list[set[Change]]:
-        steps = {m.step for cell in self.distinct_cells for moves in cell.values() for m in moves}
-        return [{step[axis] for step in steps} for axis in self.axes]
+        return [{step[axis] for step in self.distinct_steps} for axis in self.axes]
 
     @cached_property
     def rise(self) -> Counts:

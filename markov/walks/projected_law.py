@@ -1,0 +1,157 @@
+"""One solve on projected blocks: its law, and how well that balances the whole, infinite chain."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property
+
+from ..laws.balance import Generator
+from ..laws.level_sums import level_sums
+from ..laws.probes import Probe, points, tails
+from ..laws.recurrence import Recurrence
+from .projected_blocks import ProjectedChain
+
+_SAMPLES_PER_OCTAVE = 4  # of the far levels, over which a norm varies slowly
+
+
+class ProjectedLaw:
+    """``jumps`` is the law of the jump chain ``whole``. ``order`` has the level's axis first."""
+
+    def __init__(
+        self, chain: ProjectedChain, whole: Generator, jumps: Recurrence, order: Sequence[int]
+    ) -> None:
+        self.order, self.axes, self.shape = tuple(order), chain.axes, chain.shape
+        self.size, self._kept, self._ones = len(chain.kept), chain.kept, chain.ones
+        stays = chain.stays(jumps.first + 1)
+        self.spread = float(stays.max() / stays.min(where=stays > 0, initial=math.inf))
+        """The longest stay over the shortest, by which an error in visits may grow."""
+        # The recurrence goes on in visits, so all its rows are held in the far levels' units.
+        far = np.where(stays[-1], stays[-1], 1.0)
+        head = list(np.array(jumps.head) * stays[:-1] / far)
+        weights = [chain.ones * far] * jumps.first
+        law = Recurrence(head, weights, jumps.sources, jumps.ratios, jumps.total, weights[0])
+        self._levels, self._stays = level_sums(law), far
+        self.samples, self.spacing = _sampled(
+            law.first + len(law.sources) + len(law.ratios), self._levels.horizon()
+        )
+        flows = self._imbalances(whole, law, far / np.where(stays, stays, 1.0)[:-1])
+        parts = np.sqrt(np.add.reduceat(flows**2, [0, *chain.margins[:-1]], axis=1))
+        parts *= self.spacing[:, None] * math.sqrt(chain.ones @ chain.ones)
+        self.residual = float(parts.sum())
+        """A bound on the absolute sum of pi Q, in units of the fastest rate."""
+        # What is misplaced in a state counts for as long as the state lasts.
+        longest = stays.max(axis=1).take(self.samples, mode="clip")
+        self.misfit, *self.defects = (longest @ parts).tolist()
+        """The residual inside the basis; and for each projected count, that outside it."""
+
+    def _imbalances(self, whole: Generator, law: Recurrence, to_visits: Array) -> Array:
+        """(pi Q)[n] at the sampled levels n, of which the first are consecutive."""
+        origins = self.samples - np.array(list(whole.steps))[:, None]
+        needed = np.union1d(origins[origins >= 0], self.samples)
+        rows = self._levels(points(needed))[:, 0]
+        places = needed.searchsorted(origins)
+        repeating = (origins >= law.first)[:, :, None]
+        flows = sum(
+            (rows[place] * counts) @ block
+            for place, counts, block in zip(places, repeating, whole.steps.values())
+        )
+        for visits, row in zip(rows[: law.first] * to_visits, whole.rows):
+            for target, block in row.items():
+                flows[target] += visits @ block
+        for target, block in whole.restarts.items():
+            flows[target] += np.asarray(law.tail_moment(0)) @ block
+        self.sampled_rows = self._spread_out(rows[needed.searchsorted(self.samples)])
+        return flows
+
+    def _spread_out(self, rows: Array) -> Array:
+        out = np.zeros((len(rows), math.prod(self.shape)))
+        out[:, self._kept] = rows * self._stays
+        return out.reshape(len(rows), *self.shape)
+
+    def rows(self, probe: Probe) -> Array:
+        """The level's probe alone: an array (answers, entries of each projected axis, phase)."""
+        if probe.sums_out:
+            return self._total
+        return self._spread_out(self._levels(probe).reshape(probe.size, self.size))
+
+    @cached_property
+    def _total(self) -> Array:
+        return self._spread_out(self._levels(tails())[0])
+
+    def parts(self, probes: Sequence[Probe]) -> tuple[Array, list[Array]]:
+        """The answer's factors: `rows`, and a matrix for each projected axis."""
+        level, *others = (probes[axis] for axis in self.order)
+        return self.rows(level), [axis.sums(probe) for axis, probe in zip(self.axes, others)]
+
+    def joined(self, rows: Array, matrices: Sequence[Array]) -> Array:
+        """The product of the factors, with the axes in the model's order and the phase last."""
+        for k, matrix in enumerate(matrices, 1):
+            turned = rows.swapaxes(k, -1)
+            product = turned.reshape(-1, len(matrix)) @ matrix
+            rows = product.reshape(*turned.shape[:-1], matrix.shape[1]).swapaxes(k, -1)
+        return rows.transpose(*map(self.order.index, range(len(self.order))), -1)
+
+    def envelope(self, rows: Array, matrices: Sequence[Array]) -> Array:
+        """A bound on abs(`joined`) that has no chance zeros: each basis counts by its norm."""
+        rows, bounds = rows**2, []
+        for k, (axis, matrix) in enumerate(zip(self.axes, matrices), 1):
+            starts = np.arange(axis.exact + 1)
+            rows = np.add.reduceat(rows, starts, axis=k)
+            bounds.append(np.sqrt(np.add.reduceat(matrix**2, starts)))
+        return self.joined(np.sqrt(rows), bounds)
+
+    def bound(self, rows: Array, matrices: Sequence[Array], phases: Array) -> Array:
+        """What `joined` @ phases makes of an error of norm 1, relative to these rows and to all."""
+        norms = np.sqrt((rows**2).reshape(len(rows), -1).sum(axis=1)) + np.linalg.norm(self._total)
+        factors = [norms, *(np.sqrt((matrix**2).sum(axis=0)) for matrix in matrices)]
+        ordered = [factors[self.order.index(axis)] for axis in range(len(factors))]
+        return reduce(np.multiply.outer, [*ordered, np.sqrt((abs(phases) ** 2).sum(axis=0))])
+
+    def absolute_sum(self, sampled_rows: Array) -> float:
+        """A bound on the sum of all the absolute values that these rows stand for."""
+        by_level = self.envelope(sampled_rows, [axis.ones[:, None] for axis in self.axes])
+        return float(self.spacing @ by_level.sum(axis=-1).ravel())
+
+    def last_terms(self) -> list[float]:
+        """For each projected count, the absolute sum of the terms of its last two sequences."""
+        out = []
+        for k in range(1, len(self.shape)):
+            last = np.zeros_like(self.sampled_rows)
+            last.swapaxes(0, k)[-2:] = self.sampled_rows.swapaxes(0, k)[-2:]
+            out.append(self.absolute_sum(last))
+        return out
+
+    def minus(self, rows: Array, smaller: Array) -> Array:
+        """The difference from rows on the leading part of this basis."""
+        out = rows.copy()
+        out[tuple(map(slice, smaller.shape))] -= smaller
+        return out
+
+    def distance(self, smaller: "ProjectedLaw") -> float:
+        """A bound on the l1 distance from a law on the leading part of this basis."""
+        return self.absolute_sum(self.minus(self.sampled_rows, smaller.rows(points(self.samples))))
+
+    @cached_property
+    def amplification(self) -> float:
+        """How far the tilted norm of the law stands above its mass."""
+        return float(self.envelope(self._total, [axis.ones[:, None] for axis in self.axes]).sum())
+
+    def negative_mass(self) -> float:
+        """How much the levels' masses, phase by phase, fall below 0."""
+        masses = self.joined(self.sampled_rows, [axis.ones[:, None] for axis in self.axes])
+        return float(-self.spacing @ np.minimum(masses, 0.0).sum(axis=-1).ravel())
+
+
+def _sampled(near: int, horizon: int) -> tuple[Array, Array]:
+    """Levels, and how many each stands for: all up to ``near``, and ever fewer to the horizon."""
+    levels, gap = list(range(near + _SAMPLES_PER_OCTAVE)), 1
+    gaps = [1] * len(levels)
+    while (start := levels[-1] + gaps[-1]) < horizon:
+        levels += range(start, start + _SAMPLES_PER_OCTAVE * gap, gap)
+        gaps += [gap] * _SAMPLES_PER_OCTAVE
+        gap *= 2
+    return np.array(levels), np.array(gaps, float)

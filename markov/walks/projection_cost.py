@@ -1,0 +1,66 @@
+"""What a solve on projected blocks will cost, before any of it is done, and the limits on that.
+
+Work is counted in multiplications, of which a core does some ten thousand million a second.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from qtoeplitz.support.truncation import DEFAULT_SIZE_LIMIT, current_size_limit
+
+from ..solvers.ladder import LARGEST_DOUBLED
+from .table import MoveTable
+
+MOST_WORK = 2e12  # a few minutes
+MOST_PLAIN_WORK = 2e11  # for two counts with no phases, which are promised seconds
+MOST_ENTRIES = 2.5e8  # 2 GB
+_CALL = 4e4  # the time of one call to numpy
+_FIRST_STEPS = 5  # of a reduction at a light load; each doubling of the tail adds one
+_REDUCTION_PRODUCTS = 8  # in a step, with the inverse as two
+_LINEAR_STEPS = 100  # of an iteration that is not doubled, for each decay length of a jump
+_LEVEL_PRODUCTS = 8  # to assemble, censor and check a boundary level, for each of its links
+_HELD_BLOCKS = 30  # by the reduction, and as powers of R
+_COMPLEX_POLES = 1.5  # times as many as the real segment needs: the usual, over seeded walks
+
+
+class Cost(NamedTuple):
+    order: int
+    work: float
+    entries: float
+
+    def fits(self, table: MoveTable) -> bool:
+        """Whether it is within the limits, which `qtoeplitz.size_limit` scales."""
+        scale = current_size_limit() / DEFAULT_SIZE_LIMIT
+        most = MOST_PLAIN_WORK if len(table.axes) == 2 and table.phases == 1 else MOST_WORK
+        return self.work <= most * scale**2 and self.entries <= MOST_ENTRIES * scale
+
+
+def expected_poles(exponent: float, rise: int, error: float) -> int:
+    """By Zolotarev's rate on a segment. A jump of k spreads the candidates over k arcs."""
+    span = math.log(4 / math.tanh(min(exponent, 60.0) / 4))
+    single = _COMPLEX_POLES * -math.log(error) * 2 * span / math.pi**2
+    return math.ceil(single * math.sqrt(rise) + 3 * rise)
+
+
+def cost(table: MoveTable, level: int, poles: Sequence[int], exponent: float) -> Cost:
+    """``poles`` has the order of each other count's basis, and ``exponent`` is the level's."""
+    others = [axis for axis in table.axes if axis != level]
+    lengths = [table.boundary[axis] + n for axis, n in zip(others, poles)]
+    order = math.prod(lengths) * max(len(table.interior), 1)
+    wide = order * math.prod(1 + table.rise[axis] / n for axis, n in zip(others, lengths))
+    fall, rise = max(-table.jumps[level][0], 1), table.rise[level]
+    joined = min(fall, rise) * order
+    jump = math.ceil(max(fall, rise) / min(fall, rise))
+    steps = _FIRST_STEPS + math.log2(1 + 1 / exponent)
+    if jump == 1 or jump * joined <= LARGEST_DOUBLED:
+        reduction = steps * _REDUCTION_PRODUCTS * (max(jump / 2, 1) ** 3 * joined**3 + 4 * _CALL)
+        held = _HELD_BLOCKS * (jump * joined) ** 2 / min(jump, 3)
+    else:
+        reduction = _LINEAR_STEPS * (1 + 1 / (jump * exponent)) * jump * joined**3
+        held = _HELD_BLOCKS * joined**2 + 3 * jump * joined**2
+    levels = table.boundary[level]
+    links = levels * min(rise, levels) + rise + fall
+    boundary = _LEVEL_PRODUCTS * (links * (order**3 / 2 + _CALL))
+    blocks = (table.depth[level] + 1) * (2 + min(rise + fall, len(table.distinct_steps)))
+    return Cost(order, reduction + boundary, held + links * order**2 + blocks * order * wide)
