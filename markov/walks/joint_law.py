@@ -214,8 +214,8 @@ class JointDistribution(Summarized):
     ) -> Axes:
         """Draw two ``coordinates`` as a heat map, or one as a curve or bars. Returns the axes.
 
-        The default is the first two counts, or the only one. Scales are logarithmic, and go down to
-        ``down_to`` times the largest probability; the states below that are left blank.
+        The default is the first two counts, or the only one. Each runs until about ``down_to`` of
+        its tail is left, on a log scale. States that cannot occur or are not resolved stay blank.
         """
         from .joint_plots import draw
 

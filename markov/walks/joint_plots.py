@@ -10,7 +10,9 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from ..laws.probes import Law
+from qtoeplitz.support.arrays import Array
+
+from ..laws.probes import Law, Probe
 from .count_masses import extent
 from .joint_blocks import block
 from .states import States
@@ -18,17 +20,30 @@ from .states import States
 _MOST_POINTS = 300  # along a count: about one for each two pixels
 _MOST_LABELS = 20  # along a finite coordinate, so that they do not collide
 _MOST_MARKERS = 60  # past this many, dots merge into a line
+_PAST_THE_CORNER = 0.01  # an extent is up to a tenth too long, which is a decade for each count
+
+
+class _Resolved(Law):
+    """A law with 0 in place of what is lost in its rounding, which would show as speckles."""
+
+    def __init__(self, law: Law, phases: int) -> None:
+        self._law, self._phases = law, phases
+
+    def sums(self, probes: Sequence[Probe]) -> Array:
+        values, errors = next(self._law.estimates(probes, np.eye(self._phases)))
+        return np.where(errors < values, values, 0.0)
 
 
 def draw(law: Law, states: States, places: Sequence[int], down_to: float, ax: Axes) -> Axes:
     picked = {place: _shown(law, states, place, down_to) for place in places}
-    masses, values = block(law, states, picked), list(picked.values())
-    floor = masses.max() * down_to
+    masses = block(_Resolved(law, states.table.phases) if states.counts else law, states, picked)
+    values = list(picked.values())
     if len(places) == 2:
-        # Levels of the law are often diagonals, so a box that held all above the floor would be
-        # half blank. The floor is lowered to the far corner instead, as far as the law resolves it.
+        # Where both counts are as rare as down_to, at the far corner, the state is as rare as its
+        # square. Colours that stopped short of that would leave half the box blank.
+        floor = masses.max() * down_to**2 * _PAST_THE_CORNER
         image = ax.imshow(
-            np.ma.masked_less_equal(masses.T, floor * down_to**0.5),
+            np.ma.masked_less_equal(masses.T, floor),
             origin="lower",
             aspect="auto",
             interpolation="nearest",
@@ -38,7 +53,7 @@ def draw(law: Law, states: States, places: Sequence[int], down_to: float, ax: Ax
         ax.figure.colorbar(image, ax=ax, label="probability")
     elif isinstance(values[0], range):
         marker = "." if len(masses) <= _MOST_MARKERS else ""
-        ax.semilogy(values[0], np.ma.masked_less(masses, floor), marker=marker)
+        ax.semilogy(values[0], np.ma.masked_equal(masses, 0.0), marker=marker)
     else:
         ax.bar(range(len(masses)), masses)
     ax.set(ylabel="probability")
