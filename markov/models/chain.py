@@ -4,19 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+from qtoeplitz.support.immutable import cached_property
+
 from ..blocks.reading import Time, checked_time
 from ..errors import ModelError
+from ..few_counts.never_repeating import NeverRepeating
+from ..few_counts.no_count import NoCount
+from ..few_counts.one_count import OneCount
+from ..laws.probes import Law
+from ..solvers.control import Control
+from ..walks.stability import Verdict
 from ..walks.table import Coordinates, MoveTable
 from .exploring import check_box, explored
-from .levels import Levels
+from .levels import FIRST_LEVELS, Levels
 from .model import Model, without_events
 from .reader import Reader, State, parameter_names
 
 MOST_COUNTS = 3
-_FIRST_LEVELS = 64  # read at once where moves never repeat, so that most mistakes show early
 
 
 class Chain(Model):
@@ -59,12 +67,33 @@ class Chain(Model):
         self._set(time=time, _reader=reader, _start=first, _depth=depth)
         if math.inf in depth:
             levels = Levels(reader, [first])
-            table, is_all_read = levels.table(first[0][0] + _FIRST_LEVELS), False
+            table, is_all_read = levels.table(first[0][0] + FIRST_LEVELS), False
             self._set(_levels=levels)
         else:
             check_box(depth)
             table, is_all_read = explored(reader, [first], depth)
         self._set(_table=table, _is_all_read=is_all_read)
+
+    @cached_property
+    def _few_counts(self) -> NoCount | OneCount | NeverRepeating | None:
+        if self._levels is not None:
+            return NeverRepeating(self._levels)
+        if len(self._depth) == 1:
+            return OneCount(self._table, (self._start[0][0], 0))
+        return None if self._depth else NoCount(self._table)
+
+    def _verdict(self) -> Verdict:
+        return super()._verdict() if self._few_counts is None else self._few_counts.verdict
+
+    def _law(self, method: str, tol: float | None, control: Control) -> tuple[Law, MoveTable]:
+        if self._few_counts is None:
+            return super()._law(method, tol, control)
+        if method != "auto":
+            raise ValueError(
+                f"method is {method!r}, but there is a choice only with two counts, and this chain "
+                f"has {len(self._depth)}; leave it out"
+            )
+        return self._few_counts.law(replace(control, tol=tol))
 
     def _table_reaching(self, states: Sequence[Any], levels: int = 0) -> MoveTable:
         bare = len(self._reader.names) == 1

@@ -4,12 +4,18 @@ import threading
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
+import numpy as np
+
 from qtoeplitz import SizeLimitError
 
+from ..blocks import gth
 from ..walks.table import Cell, Move, Moves, MoveTable, landing, to
 from .exploring import MOST_PHASES, Phases
-from .reader import Reader, State
+from .reader import Reader, State, Values
 
+FIRST_LEVELS = 64  # read at once, so that most mistakes show early
+_FAR_COUNTS = 10**5, 10**6  # past all the levels that can be solved for
+_PERIODS = 6  # counts in a row, which show rates that go by a small remainder
 MOST_MOVES = 3_000_000  # read in some twenty seconds, and held in under a gigabyte
 
 
@@ -27,6 +33,11 @@ class Levels:
     def __reduce__(self) -> tuple[Any, ...]:
         read = {name: value for name, value in vars(self).items() if name != "_lock"}
         return Levels, (self.reader, self.starts, self.dropped), read
+
+    @property
+    def start(self) -> tuple[int, int]:
+        """The first start is the first state to be numbered."""
+        return self.starts[0][0][0], 0
 
     def table(self, top: int) -> MoveTable:
         """The states that are reached without passing ``top``, with their true moves.
@@ -62,6 +73,46 @@ class Levels:
                 f"{10 * MOST_PHASES[0]}"
             )
         return MoveTable(kept, [max(cells) + 1], coordinates, self.reader.time)
+
+    def far_drifts(self) -> list[list[tuple[float, float]]]:
+        """At each of the `_FAR_COUNTS` and just past it, the drift and speed of each closed class.
+
+        The rates are frozen there, and the phases are those near the level `FIRST_LEVELS`. The
+        list is empty where that tells nothing: the phases or the number of moves keep growing, or
+        the user's function fails so far out.
+        """
+        top = self.start[0] + FIRST_LEVELS
+        table = self.table(top)
+        lower, upper = (
+            {(i, len(own)) for n in levels for i, own in table.cell((n,)).items()}
+            for levels in (range(top - FIRST_LEVELS // 2), range(top - FIRST_LEVELS // 4, top + 1))
+        )
+        if table.depth[0] <= top + 1 and not table.cell((top,)):
+            return [[]]
+        if not upper or not upper <= lower:
+            return []
+        phases = [table.coordinates.phases[i] for i in sorted({i for i, _ in upper})]
+        try:
+            return [
+                [pair for k in range(_PERIODS) for pair in self._frozen(far + k, phases)]
+                for far in _FAR_COUNTS
+            ]
+        except (ArithmeticError, LookupError, ValueError, SizeLimitError):
+            return []
+
+    def _frozen(self, n: int, known: Sequence[Values]) -> list[tuple[float, float]]:
+        phases, moves = Phases(self.reader.coordinates, known), []
+        for i, values in enumerate(phases.values):
+            for ((end,), entered, event), rate in self.reader.checked_targets((n,), values).items():
+                if event not in self.dropped:
+                    moves.append((i, phases.number(entered), end - n, rate))
+            if len(phases.values) > 2 * len(known):
+                raise LookupError("the phases are not those that were met")
+        rates, flows = np.zeros((len(phases.values),) * 2), np.zeros((len(phases.values), 2))
+        for i, j, change, rate in moves:
+            rates[i, j] += rate * (i != j)
+            flows[i] += rate * change, rate * abs(change)
+        return [tuple(gth.stationary_on(rates, own) @ flows) for own in gth.closed_classes(rates)]
 
     def _read(self, n: int, phase: int) -> Moves:
         if (n, phase) not in self._moves:

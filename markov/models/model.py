@@ -15,6 +15,7 @@ from ..solvers.control import Control, Step
 from ..walks.analysis import Analysis
 from ..walks.joint_law import JointDistribution
 from ..walks.routes import analysed, stationary_law
+from ..walks.stability import Verdict
 from ..walks.table import Cell, MoveTable
 from .drawing import draw_moves
 from .timing import Timing
@@ -36,7 +37,7 @@ class Model(Timing, Summarized):
         It is "undecided" where theory cannot tell. Raises ModelError for a model that is unstable
         only in states that it never reaches.
         """
-        return self._analysis.verdict.kind
+        return self._verdict().kind
 
     def stationary(
         self,
@@ -56,8 +57,8 @@ class Model(Timing, Summarized):
         Raises NotPositiveRecurrentError, with the count and its drift, if there is no such law;
         ModelError if there are several; and SizeLimitError if the work would pass a stated limit.
         """
-        law = self._law(method, tol, Control(None, max_iter, False, callback, progress))
-        return JointDistribution(law, self._table)
+        control = Control(None, max_iter, False, callback, progress)
+        return JointDistribution(*self._law(method, tol, control))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the moves of each face as arrows, the wider the faster. Returns the axes."""
@@ -67,8 +68,12 @@ class Model(Timing, Summarized):
     def _analysis(self) -> Analysis:
         return analysed(self._table)
 
-    def _law(self, method: str, tol: float | None, control: Control) -> Law:
-        return stationary_law(self._analysis, method, tol, control)
+    def _verdict(self) -> Verdict:
+        return self._analysis.verdict
+
+    def _law(self, method: str, tol: float | None, control: Control) -> tuple[Law, MoveTable]:
+        """The stationary law, and the table whose states it is over."""
+        return stationary_law(self._analysis, method, tol, control), self._table
 
     def _table_reaching(self, states: Sequence[Any], levels: int = 0) -> MoveTable:
         """The table with all that these states lead to. Each is a tuple in the user's order.

@@ -28,6 +28,7 @@ LAYERS = [
     ("markov", "trees level_dependent"),
     ("markov", "walks"),
     ("markov", "chains"),
+    ("markov", "few_counts"),
     ("markov", "times"),
     ("markov", "models"),
     ("markov", "gallery sweeps __init__ __main__"),

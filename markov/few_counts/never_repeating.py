@@ -1,0 +1,197 @@
+"""A chain with one count whose moves never repeat: a level-dependent chain, with any jumps.
+
+It is solved up to ever higher levels, until the laws agree. A jump past the top level stops there.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from qtoeplitz import ConvergenceError
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property
+from qtoeplitz.support.truncation import check_entries
+
+from ..errors import KINDS
+from ..laws.masses import log
+from ..laws.probes import Estimated, Law, Probe
+from ..level_dependent.cut import Loss, extrapolated
+from ..level_dependent.methods import Approximation, Rows
+from ..level_dependent.stopping import MAX_LEVELS, Progress, grown
+from ..solvers.control import Control
+from ..walks.stability import UNDECIDED, Verdict
+from ..walks.table import MoveTable
+from .elimination import Solved, stationary_vector
+from .graph import closed_classes, level_edges, only_class, shown_state
+from .levels_law import LevelsLaw
+
+_LOST = math.log(1e-33)  # past the top: probabilities of 1e-25 then keep eight digits
+_MORE_ROUNDS = 3  # to get there: with a geometric tail, thrice the levels of sixteen digits
+_ENTRIES_PER_MOVE = 8  # what a move counts for beside an entry of a block: it is far dearer to read
+_STEADY = 1e-4  # relative: a drift that falls by less over a decade of the count has settled
+_CLEAR = 1e-3  # of the speed; a drift that fades with the count leaves the question open
+
+
+class Reading(Protocol):
+    """The moves of such a chain, as far as they are asked for."""
+
+    @property
+    def start(self) -> tuple[int, int]: ...
+
+    def table(self, top: int) -> MoveTable:
+        """True up to the level ``top``, for the states that are reached without passing it."""
+
+    def far_drifts(self) -> list[list[tuple[float, float]]]:
+        """At two counts a decade apart, the drift and speed of each closed class of the phases."""
+
+
+class NeverRepeating:
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        [name] = self.reading.table(self.reading.start[0]).coordinates.count_names
+        found = self.reading.far_drifts()
+        if all(drift < -_CLEAR * speed for own in found for drift, speed in own) and found:
+            return Verdict(KINDS[-1])
+        if found and all(drift > _CLEAR * speed for own in found for drift, speed in own):
+            lower, higher = (min(drift for drift, _ in own) for own in found)
+            if higher >= (1 - _STEADY) * lower:
+                return Verdict(KINDS[1], f"{name} has drift {higher:+.6g} when it is large")
+        return Verdict(UNDECIDED, doubt=f"the drift of {name} has no clear sign when it is large")
+
+    def law(self, control: Control) -> tuple[Law, MoveTable]:
+        self.verdict.require_stable()
+        progress, levels = Progress(_Cut(self.reading)), 0
+        for _ in range(1 + _MORE_ROUNDS):
+            progress = self._grown(progress, control, levels)
+            assert progress.last is not None and isinstance(progress.method, _Cut)
+            cut, loss = progress.method, extrapolated(progress.last.log_masses)
+            levels = cut.level + 1
+            if progress.last.exact:
+                loss = Loss(cut.level, -math.inf, math.inf)
+            if loss.log_mass < _LOST or control.tol or 2 * levels > MAX_LEVELS:
+                break
+        only_class(cut.classes, cut.shown)
+        law = CutLaw(*cut.rows, cut.solved[1], loss, progress.history[-1].error_estimate)
+        law.tol = control.tol or 0.0
+        return law, cut.table
+
+    def _grown(self, progress: Progress, control: Control, levels: int) -> Progress:
+        try:
+            return grown(progress, _no_rows, "the search", control, levels, 0)
+        except ConvergenceError as error:
+            [name] = self.reading.table(self.reading.start[0]).coordinates.count_names
+            message = str(error).replace("max_levels", "max_iter")
+            raise ConvergenceError(
+                f"with {name} as the level, {message}", error.iterate, error.history
+            ) from None
+
+
+def _no_rows(level: int) -> dict[int, Array]:
+    raise NotImplementedError("a cut reads its own moves")
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """The chain up to a level, as a `Method` of the level-dependent solver."""
+
+    reading: Reading
+    level: int = -1
+
+    def advanced(self, row: Rows, level: int) -> "_Cut":
+        return replace(self, level=max(level, self.reading.start[0]))
+
+    @property
+    def entries(self) -> int:
+        return self._stopped[0].nnz * _ENTRIES_PER_MOVE
+
+    @cached_property
+    def table(self) -> MoveTable:
+        return self.reading.table(self.level)
+
+    def shown(self, state: int) -> str:
+        level, phase = divmod(state, self.table.phases)
+        return shown_state(self.table.coordinates, (level,), phase)
+
+    @cached_property
+    def _stopped(self) -> tuple[csr_array, csr_array, Array]:
+        """The rates with jumps past the top stopped there, or sent to the start; their sources."""
+        table, top = self.table, self.level
+        check_entries(top + 1, table.phases, "the law of this many levels, with these phases,")
+        edges, size = level_edges(table, range(top + 1)), (top + 1) * table.phases
+        past, phases = edges.targets >= size, edges.targets % table.phases
+        at_top = np.isin(phases, list(table.cell((top,))))
+        stops = np.where(at_top, top * table.phases + phases, edges.sources)
+        stopped, restarted = (
+            edges._replace(targets=np.where(past, instead, edges.targets)).matrix(size)
+            for instead in (stops, self._start)
+        )
+        return stopped, restarted, edges.sources[past]
+
+    @property
+    def _start(self) -> int:
+        level, phase = self.reading.start
+        return level * self.table.phases + phase
+
+    @cached_property
+    def classes(self) -> list[Array]:
+        """The closed ones, apart from those that only the cut has closed, high up."""
+        rates, _, stopped = self._stopped
+        high = (self.level + self.reading.start[0]) / 2 * self.table.phases
+        classes = closed_classes(rates, self._start)
+        return [own for own in classes if own[0] < high or not np.isin(own, stopped).any()]
+
+    @cached_property
+    def solved(self) -> tuple[Array, Solved]:
+        """The states that have mass, and their law."""
+        rates, restarted, _ = self._stopped
+        if self.classes:
+            kept = self.classes[0]
+        else:
+            rates, kept = restarted, closed_classes(restarted, self._start)[0]
+        return kept, stationary_vector(rates[kept][:, kept])
+
+    @cached_property
+    def rows(self) -> Array:
+        """The probabilities by level and phase, and their errors."""
+        kept, solved = self.solved
+        out = np.zeros((2, (self.level + 1) * self.table.phases))
+        out[:, kept] = solved.vector, solved.errors
+        return out.reshape(2, self.level + 1, -1)
+
+    def approximation(self, row: Rows) -> Approximation:
+        masses, exact = self.rows[0], not len(self._stopped[2])
+        vectors = [masses[n, sorted(self.table.cell((n,)))] for n in range(len(masses))]
+        return Approximation(vectors, log(masses.sum(axis=1)), exact)
+
+
+class CutLaw(LevelsLaw):
+    """The levels past the last are not computed, and what they may hold counts as an error."""
+
+    def __init__(
+        self, head: Array, errors: Array, solved: Solved, loss: Loss, error: float
+    ) -> None:
+        super().__init__(head, errors, solved.residual, "level-dependent", solved.size)
+        self._loss, self._error = loss, error
+
+    def estimates(self, probes: Sequence[Probe], phases: Array) -> Iterator[Estimated]:
+        [(starts, A, b)] = probes
+        [(values, errors)] = super().estimates(probes, phases)
+        weight = np.abs(b) + np.abs(np.linalg.matrix_power(A, len(self._head)) @ b)
+        lost = np.tile(weight, len(starts)) * math.exp(self._loss.log_mass)
+        errors = errors + np.multiply.outer(lost, np.abs(phases).max(axis=0))
+        yield Estimated(values, errors + self._error * np.abs(values))
+
+    @property
+    def error_estimate(self) -> float:
+        return max(super().error_estimate, self._error) + 2 * math.exp(self._loss.log_mass)
+
+    @property
+    def decay_rates(self) -> tuple[float, ...]:
+        return (math.nan,)
