@@ -15,9 +15,9 @@ class NotPositiveRecurrentError(ValueError):
     """The chain has no stationary law; the message gives the drift that is to blame."""
 
 
-def warn(message: str) -> None:
-    """A RuntimeWarning, which points at the user's own line however deep it arises."""
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    """A warning that points at the user's own line however deep it arises."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

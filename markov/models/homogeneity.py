@@ -14,7 +14,7 @@ _FARTHEST = 2_000_000  # past the deepest boundary that can be solved
 _LADDER = 12, 20, 33, 64, 150, 1001, _FARTHEST  # odd and even, and about evenly spaced in log
 _CLOSE_PROBES = 4, 128  # the least and the most consecutive states that are tried along a count
 _CLOSE_CALLS = 128  # shared among all lines, which keeps a small model within a millisecond or two
-_SAME_RATE = 1e-13  # relative: the roundings of one formula at two states
+SAME_RATE = 1e-13  # relative: the roundings of one formula at two states
 
 Pattern = dict[tuple[Changes, Values, Hashable], float]
 """The rate of each change of the counts, for each phase entered and each event."""
@@ -63,7 +63,7 @@ def applied(pattern: Pattern, counts: Counts, values: Values) -> Targets:
 def difference(found: Targets, expected: Targets) -> tuple[Counts, Values, Hashable] | None:
     if found != expected:
         for key in *found, *expected:
-            if not math.isclose(found.get(key, 0.0), expected.get(key, 0.0), rel_tol=_SAME_RATE):
+            if not math.isclose(found.get(key, 0.0), expected.get(key, 0.0), rel_tol=SAME_RATE):
                 return key
     return None
 

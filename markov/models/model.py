@@ -17,7 +17,7 @@ from ..walks.joint_law import JointDistribution
 from ..walks.routes import analysed, stationary_law
 from ..walks.stability import Verdict
 from ..walks.table import Cell, MoveTable
-from .drawing import draw_moves
+from .drawing import check_drawable, draw_moves
 from .timing import Timing
 
 if TYPE_CHECKING:
@@ -61,7 +61,11 @@ class Model(Timing, Summarized):
         return JointDistribution(*self._law(method, tol, control))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the moves of each face as arrows, the wider the faster. Returns the axes."""
+        """Draw the moves of one count or two as arrows, the wider the faster. Returns the axes.
+
+        Resets are dashed. Where the phases differ, an arrow gives their least and greatest rate.
+        """
+        check_drawable(self._table)
         return draw_moves(self._table, axes(ax))
 
     @cached_property

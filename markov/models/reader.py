@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.reading import ROW_SUM_TOLERANCE, Time
+from ..blocks.rounding import in_single_precision
 from ..errors import ModelError
 from ..walks.table import Coordinates, Counts
 
@@ -19,8 +20,6 @@ Values = tuple[Hashable, ...]
 State = tuple[Counts, Values]
 Targets = dict[tuple[Counts, Values, Hashable], float]
 """The rate to each state, for each event."""
-
-_SINGLE_PRECISION_SUM = 1e-6  # some ten roundings of a float32
 
 
 def parameter_names(moves: Any) -> tuple[str, ...]:
@@ -44,8 +43,7 @@ def sums_to_one(total: float, given: Iterable[Any]) -> bool:
     """As nearly as the precision of the ``given`` probabilities allows."""
     if abs(total - 1) <= ROW_SUM_TOLERANCE:
         return True
-    single = any(getattr(value, "dtype", None) == np.float32 for value in given)
-    return single and abs(total - 1) <= _SINGLE_PRECISION_SUM
+    return bool(abs(total - 1) <= in_single_precision(np.array(list(given), float), 1.0))
 
 
 def _picker(places: Sequence[int]) -> Callable[[tuple[Any, ...]], tuple[Any, ...]]:
