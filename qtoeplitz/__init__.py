@@ -2,11 +2,13 @@
 
 from . import plot
 from .linalg.contour import funm
+from .linalg.determinant import slogdet
 from .linalg.equations import solve_lyapunov, solve_stein, solve_sylvester
-from .linalg.functions import expm, logm, sqrtm
+from .linalg.exponential import expm
 from .linalg.norms import cond, norm
 from .linalg.polynomials import polyval
 from .linalg.quadratic import solve_quadratic
+from .linalg.root_and_logarithm import logm, sqrtm
 from .linalg.systems import Factorization, factorize, inv, solve, ul
 from .matrix.constructors import diag, hankel, toeplitz
 from .matrix.files import load, save
@@ -54,6 +56,7 @@ __all__ = [
     "save",
     "section",
     "size_limit",
+    "slogdet",
     "solve",
     "solve_lyapunov",
     "solve_quadratic",

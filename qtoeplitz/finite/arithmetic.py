@@ -36,8 +36,8 @@ def combine_finite(
     for a, b in products:
         patches += _end_defects(a, b)
         patches += [_times_toeplitz(q.T, a.symbol._transposed()).T for q in b.patches]
-        patches += [part for p in a.patches for part in _times_matrix(p, b)]
-        limits += [part for row in a.limits for part in _times_matrix(row, b)]
+        patches += [part for p in a.patches for part in times_matrix(p, b)]
+        limits += [part for row in a.limits for part in times_matrix(row, b)]
         if b.limits:
             deficits, total = _row_sums(a)
             patches += [part for d in deficits for row in b.limits for part in _joined(d, row)]
@@ -113,7 +113,7 @@ def _times_toeplitz(patch: Patch, b: Symbol) -> Patch:
     )
 
 
-def _times_matrix(patch: Patch, b: FiniteParts) -> Iterator[Patch]:
+def times_matrix(patch: Patch, b: FiniteParts) -> Iterator[Patch]:
     """The patch times b, less b's limit row."""
     if b.symbol.norm:
         yield _times_toeplitz(patch, b.symbol)

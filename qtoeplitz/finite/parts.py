@@ -11,18 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.hankel_toeplitz import full_product
 from ..parts.lowrank import Corner, Dense, factored
 from ..parts.symbol import Symbol
 from ..support.arrays import Array
 from ..support.errors import SizeLimitError
 from ..support.immutable import Frozen, cached_property
-from ..support.truncation import check_length
+from ..support.truncation import EPS, check_length, threshold
 from .patches import Patch, picked
 
 ALWAYS_DENSE = 64
 """Up to this size, inverses and functions of a finite matrix are those of its dense array."""
+QUICKLY_DENSE = 256
+"""Up to this size, a dense LU takes a millisecond, and no structure is worth keeping for it."""
 LARGEST_DENSE = 4096
 """Up to this size, so are those of a matrix that its symbol cannot serve."""
+_CUT_OFF = 100  # thresholds; a series that truncation has cut ends near one
 
 
 class FiniteParts(Frozen):
@@ -41,7 +45,7 @@ class FiniteParts(Frozen):
         limits: tuple[Patch, ...] = (),
     ) -> None:
         # Cutting a symbol off at the shape would give its Hankel matrices full rank.
-        if max(shape) <= 4 * ALWAYS_DENSE:
+        if max(shape) <= QUICKLY_DENSE:
             symbol = symbol._between(1 - shape[0], shape[1] - 1)
         self._set(shape=shape, symbol=symbol, patches=patches, limits=limits)
 
@@ -49,6 +53,47 @@ class FiniteParts(Frozen):
     def size(self) -> float:
         limit = sum(float(np.abs(row.term.toarray()).sum()) for row in self.limits)
         return self.symbol.norm + max((p.term._size for p in self.patches), default=0.0) + limit
+
+    @cached_property
+    def visible_symbol(self) -> Symbol:
+        """The diagonals that lie inside the shape."""
+        return self.symbol._between(1 - self.shape[0], self.shape[1] - 1)
+
+    @cached_property
+    def reach(self) -> int:
+        """How far from the main diagonal the symbol stands above rounding."""
+        symbol = self.visible_symbol
+        powers = np.flatnonzero(np.abs(symbol.coefficients) > EPS * symbol.norm) + symbol.lowest
+        return int(np.abs(powers).max(initial=0))
+
+    @property
+    def is_full(self) -> bool:
+        """Whether a long symbol stops before it has died out, as one from a column of data does.
+
+        Its products have corrections of about that rank, so the QT form does not pay.
+        """
+        n, symbol = self.shape[0], self.symbol
+        long = max(n // 4, QUICKLY_DENSE) if n <= LARGEST_DENSE else LARGEST_DENSE
+        level = _CUT_OFF * threshold(symbol.norm)
+        ends = (symbol.lowest, symbol.highest)
+        return any(abs(power) >= long and abs(symbol[power]) > level for power in ends)
+
+    def row_sizes(self) -> Array:
+        """A bound on the absolute sum of each row, or 1 if the row is 0."""
+        sizes = np.full(self.shape[0], self.visible_symbol.norm)
+        sizes += sum(np.abs(row.term.toarray()).sum() for row in self.limits)
+        for patch in self.patches:
+            ones = np.ones((1, len(patch.columns)))
+            sizes[patch.row : patch.rows.stop] += patch.term._absolute()._times(ones)[0]
+        return np.where(sizes, sizes, 1.0)
+
+    def absolute_times(self, vectors: Array) -> Array:
+        """A bound on |A| x for each row x >= 0. A short band keeps the digits of a steep x."""
+        symbol, n = self.visible_symbol, self.shape[0]
+        kernel, direct = np.abs(symbol.coefficients[::-1]), symbol.band <= QUICKLY_DENSE
+        rows = [np.convolve(kernel, x) if direct else full_product(kernel, x) for x in vectors]
+        rest = self.mapped(symbol._scaled(0.0), lambda term: term._absolute())
+        return np.abs(np.array(rows)[:, symbol.highest :][:, :n]) + rest.times(vectors)
 
     def require_ends_apart(self) -> None:
         n = self.shape[0]
@@ -92,6 +137,9 @@ class FiniteParts(Frozen):
                 part = patch.term._entries(at[down] - patch.row, j[across] - patch.column)
                 block[down, across] += part
         return block
+
+    def toarray(self) -> Array:
+        return self.entries(range(self.shape[0]), range(self.shape[1]))
 
     def times(self, vectors: Array) -> Array:
         """A x for each row x, which may stop short of the matrix's width."""

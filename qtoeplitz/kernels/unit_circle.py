@@ -25,6 +25,12 @@ def samples(coefficients: Array, lowest: int, length: int) -> Array:
     return fft.transform(wrapped, length)
 
 
+def relative_logarithm(values: Array) -> Array:
+    """log(values / values[0]), continuous along a grid that is fine enough to follow it."""
+    ratios = values / values[0]
+    return np.log(np.abs(ratios)) + 1j * np.unwrap(np.angle(ratios))
+
+
 def resolved(values: Array, length: int, ceiling: float) -> tuple[Array, int] | None:
     """Truncated coefficients and their lowest power, or None if the grid is too coarse.
 

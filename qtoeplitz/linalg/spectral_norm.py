@@ -11,7 +11,7 @@ from ..kernels import fft, unit_circle
 from ..matrix.quasi_toeplitz import QT
 from ..matrix.sections import patches_of, to_sparse
 from ..parts.symbol import Symbol
-from ..parts.wiener_hopf import wiener_hopf
+from ..parts.wiener_hopf import factors_and_winding
 from ..support.arrays import euclidean, fitted
 from ..support.errors import SizeLimitError
 
@@ -61,7 +61,8 @@ def _semi_infinite(A: QT) -> float:
         return essential
 
     def excess(root_of_gap: float) -> float:
-        factors = wiener_hopf(essential**2 + root_of_gap**2 - gram.symbol)
+        # Only the entries of the factors matter here, not their residual, so they stay rough.
+        factors = factors_and_winding(essential**2 + root_of_gap**2 - gram.symbol)[0]
         left, right = (
             factors.upper_inverse._times(E._left),
             factors.lower_inverse._left_times(E._right),

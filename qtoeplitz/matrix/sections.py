@@ -13,7 +13,7 @@ from ..support.truncation import check_entries
 from .arguments import checked_shape
 from .quasi_toeplitz import QT
 
-_SPARSE_COPIES = 4  # numbers held for each entry while it is built: twice a value and an index
+SPARSE_COPIES = 4  # numbers held for each entry while it is built: twice a value and an index
 _DIAGONAL_CHUNK = 512  # a diagonal is read from square blocks, of 2 MB at this size
 
 
@@ -53,7 +53,7 @@ def to_sparse(A: QT, shape: tuple[int, int] | None = None) -> scipy.sparse.csr_a
     symbol = parts.symbol._between(1 - n, m - 1)
     powers = np.flatnonzero(symbol.coefficients) + symbol.lowest
     width = len(powers) + sum(len(row.columns) for row in parts.limits)
-    check_entries(max(n, m), _SPARSE_COPIES * max(width, 1), f"a sparse {n} x {m} matrix")
+    check_entries(max(n, m), SPARSE_COPIES * max(width, 1), f"a sparse {n} x {m} matrix")
     data = np.repeat(symbol._entries(powers)[:, None], m, axis=1)
     total = scipy.sparse.csr_array(scipy.sparse.dia_array((data, powers), shape=(n, m)))
     blocks = [(p.row, p.column, p.term.toarray()) for p in parts.patches]

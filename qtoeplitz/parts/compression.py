@@ -68,9 +68,16 @@ def as_factors(corner: Corner) -> LowRank:
     """The correction as U V^T, for arithmetic with large operands."""
     if isinstance(corner, LowRank):
         return corner
-    rows, columns = corner.shape
-    if min(rows, columns) > 4 * _OVERSAMPLING:
+    if min(corner.shape) > 4 * _OVERSAMPLING:
         return _sampled([corner], corner._size, 0, corner.noise)
+    return exact_factors(corner)
+
+
+def exact_factors(corner: Corner) -> LowRank:
+    """The correction as U V^T, with nothing dropped."""
+    if isinstance(corner, LowRank):
+        return corner
+    rows, columns = corner.shape
     if rows <= columns:
         return factored(np.eye(rows), corner.array)
     return factored(corner.array.T, np.eye(columns))
@@ -169,7 +176,7 @@ def _stored_probes() -> Array:
     return probes
 
 
-def _probes(first: int, count: int, length: int) -> Array:
+def probes(first: int, count: int, length: int) -> Array:
     """Rows of independent numbers with variance 1, the same on every call."""
     if first + count <= _STORED_PROBES[0] and length <= _STORED_PROBES[1]:
         return _stored_probes()[first : first + count, :length]
@@ -188,7 +195,7 @@ def _sampled(terms: Sequence[Term], size: float, expected_rank: int, noise: floa
     rows, columns = map(max, zip(*(term.shape for term in terms)))
     level = threshold(size, noise / 2)
     count = 8 * ((max(expected_rank, 12) + _OVERSAMPLING + 9) // 8)
-    images = _action(terms, _probes(0, count, columns))
+    images = _action(terms, probes(0, count, columns))
     while True:
         count = len(images)
         # The images estimate the norms of the rows, so negligible rows never reach the QR.
@@ -204,7 +211,7 @@ def _sampled(terms: Sequence[Term], size: float, expected_rank: int, noise: floa
         more = count // 2 if count < _STORED_PROBES[0] else count
         asked = f"a result whose correction has {rows} rows and a rank over {count}"
         check_entries(count + more, 2 * max(rows, columns), asked)
-        images = np.concatenate((images, _action(terms, _probes(count, more, columns))))
+        images = np.concatenate((images, _action(terms, probes(count, more, columns))))
     rank = max(rank, 1)
     left = basis.expand(orgqr(packed[:, :rank], scalars[:rank])[0])
     right = _action([term.T for term in terms], left.conj())

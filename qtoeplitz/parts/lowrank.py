@@ -90,6 +90,10 @@ class LowRank(Frozen):
     def _conjugated(self) -> LowRank:
         return factored(self._left.conj(), self._right.conj())
 
+    def _absolute(self) -> LowRank:
+        """A bound on the absolute value of each entry."""
+        return factored(np.abs(self._left), np.abs(self._right))
+
     def _real(self) -> LowRank:
         left, right = self._left, self._right
         return factored(np.vstack([left.real, -left.imag]), np.vstack([right.real, right.imag]))
@@ -136,6 +140,9 @@ class Dense(Frozen):
 
     def _conjugated(self) -> Dense:
         return Dense(self.array.conj(), self.noise)
+
+    def _absolute(self) -> Dense:
+        return Dense(np.abs(self.array))
 
     def _real(self) -> Dense:
         return Dense(self.array.real.copy(), self.noise)

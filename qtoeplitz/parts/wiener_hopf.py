@@ -8,13 +8,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..kernels import fft, unit_circle
+from ..kernels.hankel_toeplitz import full_product
 from ..support.arrays import Array, euclidean
 from ..support.errors import NotInvertibleError
 from ..support.immutable import Frozen, cached_property
 from ..support.truncation import EPS, check_length, current_tolerance
+from .polishing import polished_inverses
 from .symbol import Symbol, as_symbol, laurent
 
-_VANISHING = 16 * EPS
+_VANISHING = 16 * EPS  # of the norm: a sample this small is the rounding of its FFT
+HARMLESS_CONDITION = 400
+"""The factors leave a misfit of eps condition^2 at worst. Up to here, that passes every check."""
+_SOUND = 100  # tolerances; a tenth of the backward error that an inverse may have in all
 
 
 class VanishingSymbolError(NotInvertibleError):
@@ -64,7 +69,30 @@ def wiener_hopf(symbol: Symbol | Mapping[int, complex]) -> WienerHopf:
             f"the symbol has winding number {winding} around 0, so the matrix has no inverse "
             f"whatever its correction; if the diagonals are misplaced, shift them by {-winding}"
         )
-    return factors
+    return factors if _inverts(factors) else _polished(factors)
+
+
+def _inverts(factors: WienerHopf) -> bool:
+    """Whether a (1 / a) = 1 to the tolerance, relative to |a| |1 / a|."""
+    a, inverse = factors.symbol, factors.inverse
+    condition = a.norm * inverse.norm
+    if condition <= HARMLESS_CONDITION:
+        return True
+    misfit = full_product(a.coefficients, inverse.coefficients)
+    misfit[-a.lowest - inverse.lowest] -= 1
+    return bool(np.abs(misfit).sum() <= _SOUND * current_tolerance() * condition)
+
+
+def _polished(rough: WienerHopf) -> WienerHopf:
+    a = rough.symbol
+    if (inverses := polished_inverses(a, rough.inverse.band)) is None:
+        raise VanishingSymbolError(
+            f"the symbol comes within about {1 / rough.inverse.norm:.1e} of 0 on the unit circle, "
+            f"beside a norm of {a.norm:.1e}, and rounding spoils its factors; add a multiple of "
+            "the identity, or take a finite shape"
+        )
+    upper, lower = inverses
+    return WienerHopf._of(symbol=a, inverse=upper * lower, upper_inverse=upper, lower_inverse=lower)
 
 
 def factors_and_winding(a: Symbol) -> tuple[WienerHopf, int]:
@@ -150,7 +178,9 @@ def _band_of_inverse(a: Symbol, angle: float, spacing: float) -> float:
         slope, curvature = 1j * weighted.sum(), -(weighted * powers).sum()
         root = np.sqrt(slope / a.norm * slope / a.norm - 2 * value / a.norm * curvature / a.norm)
         divisor = max(slope / a.norm + root, slope / a.norm - root, key=abs)
-        step = 2 * value / a.norm / divisor if divisor else 0
+        if not divisor:  # a is flat here, as beside a zero of high order
+            return 0.0
+        step = 2 * value / a.norm / divisor
         zero -= step
         if abs(zero - angle) > reach:
             return 0.0

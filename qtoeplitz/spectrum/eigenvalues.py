@@ -14,6 +14,7 @@ from ..support.arrays import Array
 from ..support.errors import ConvergenceError, SizeLimitError
 from ..support.truncation import EPS
 from .characteristic import Characteristic
+from .finite_eigenvalues import finite_eigenvalues
 
 _STEPS = 60
 _SAME = 1e-7
@@ -27,7 +28,10 @@ def eigvals(A: QT) -> Array:
     starts from the eigenvalues of a leading block and from points beside the curve, and every value
     is refined on the infinite matrix, so none is spurious. One very near the curve can be missed;
     `eig_near` refines a guess. Values that rounding cannot tell apart, as those of a Jordan block,
-    are given as their mean. A finite matrix gives all its eigenvalues.
+    are given as their mean.
+
+    A finite matrix gives all its eigenvalues. It is scaled first, to be as near normal as may be;
+    a RuntimeWarning says if they are ill-conditioned even then.
 
     Raises SizeLimitError if a finite matrix, or the support of a correction, passes 4096 rows.
     """
@@ -39,7 +43,7 @@ def eigvals(A: QT) -> Array:
             "eig_near on the semi-infinite matrix, or a sparse eigensolver on to_operator(A)"
         )
     if A._is_finite:
-        return _tidied(np.linalg.eigvals(np.asarray(A)), A)
+        return _tidied(finite_eigenvalues(np.asarray(A)), A)
     if not size:
         return np.zeros(0)
     unit = A / A._size

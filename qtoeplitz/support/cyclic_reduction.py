@@ -63,5 +63,7 @@ def cyclic_reduction(A: Any, B: Any, C: Any, algebra: Algebra) -> Iterator[Reduc
         settled = contraction < _SETTLED and felt * contraction <= precision
         if not settled:
             B = plus_product((B, returning), A, up)
+        # The updates can be small while A and C are not, and their errors then count in full.
+        weight = max(weight, (contraction / 4) ** 2)
         with relaxed(weight):
             A, C = A @ down, C @ up

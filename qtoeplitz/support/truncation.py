@@ -21,12 +21,12 @@ from .arrays import Array
 from .errors import SizeLimitError
 
 EPS = float(np.finfo(float).eps)
+TINY = float(np.finfo(float).tiny)  # the least normal float; it keeps a divisor from being 0
 DEFAULT_TOLERANCE = 1e-15  # a few roundings: what one sum or FFT leaves behind
 DEFAULT_SIZE_LIMIT = 2**21  # an operation on a band this long takes seconds
 ENTRIES_PER_SIZE = 64  # a usual rank, so that a correction's factor fits in one array
 _LOOSEST = 1e-5  # however light a term is, five digits keep its symbol's zeros in place
 _PLATEAU_FALL = 3  # the most that the energy of mere noise falls from a quarter to the next
-_TINY = float(np.finfo(float).tiny)
 
 _tolerance = ContextVar("tolerance", default=DEFAULT_TOLERANCE)
 _size_limit = ContextVar("size_limit", default=DEFAULT_SIZE_LIMIT)
@@ -126,7 +126,7 @@ def threshold(size: float, noise: float = 0.0) -> float:
     """The norm that a dropped tail may have, for operands of the given size."""
     if not math.isfinite(size):
         raise OverflowError("the result overflows double precision; scale the operands down")
-    return max(_tolerance.get() * size, 2 * noise, _TINY)
+    return max(_tolerance.get() * size, 2 * noise, TINY)
 
 
 def energies(array: Array, unit: float) -> Array:
@@ -155,7 +155,7 @@ def plateau(series: Array, ceiling: float) -> float | None:
     quarter = len(series) // 4
     if quarter < 2:
         return None
-    energy = energies(series[-2 * quarter :], max(ceiling, _TINY))
+    energy = energies(series[-2 * quarter :], max(ceiling, TINY))
     earlier, last = energy[:quarter].sum(), energy[quarter:].sum()
     if 4 * last <= 1 and earlier <= _PLATEAU_FALL * last:
         return 2 * math.sqrt(last) * ceiling

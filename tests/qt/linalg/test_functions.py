@@ -205,3 +205,42 @@ def test_results_that_rounding_would_swamp_are_refused():
         qt.sqrtm(far_from_normal)
     with pytest.raises(qt.ConvergenceError, match="residual"):
         qt.solve_sylvester(far_from_normal, 0.1 * qt.eye(60), qt.eye(60))
+
+
+@pytest.mark.parametrize("symbol", [{-1: -1, 0: 2.5, 1: -0.5}, {0: 1, 1: 0.9}, {0: -1j, 2: 0.7}])
+def test_logarithms_leave_the_global_generator_alone(symbol):
+    A, before = qt.QT(symbol, [[1e4]], shape=(30, 30)), np.random.get_state()  # noqa: NPY002
+    X = np.asarray(qt.logm(A))
+    assert all(map(np.array_equal, before, np.random.get_state()))  # noqa: NPY002
+    assert_allclose(X, scipy.linalg.logm(np.asarray(A)), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("shape", [None, (10**5, 10**5), (10**9, 10**9)])
+@pytest.mark.parametrize("A", [1e9j * qt.QT(TRIDIAGONAL), 1e5 * qt.QT({-1: -1, 1: 1})])
+def test_an_exponential_of_too_many_waves_is_refused_before_any_squaring(A, shape):
+    with pytest.raises(qt.SizeLimitError, match="expm at a norm"):
+        qt.expm(A if shape is None else qt.section(A, shape))
+
+
+def test_an_exponential_that_spreads_too_far_is_refused_by_its_symbol():
+    with qt.size_limit(2**14), pytest.raises(qt.SizeLimitError, match="expm at a norm"):
+        qt.expm(1e9 * qt.QT({-1: 1, 0: -3, 1: 2}, [[1]]))
+
+
+def test_waves_that_are_damped_or_fill_a_small_matrix_are_not_refused():
+    assert qt.norm(qt.expm(1e9 * qt.QT({-1: 1j, 0: -1, 1: 1j}))) == 0
+    A = qt.QT(TRIDIAGONAL, shape=(300, 300))
+    values, vectors = np.linalg.eigh(np.asarray(A))
+    assert_same(qt.expm(1e4j * A), vectors * np.exp(1e4j * values) @ vectors.T, 1e-9)
+
+
+@pytest.mark.parametrize("column", [1 / (1 + np.arange(300)), np.exp(-(np.arange(40) ** 2) / 18)])
+def test_functions_of_covariances_that_are_full_or_ill_conditioned(column):
+    A = qt.toeplitz(column, shape=(300, 300)) + 1e-8 * qt.eye(300)
+    values, vectors = np.linalg.eigh(np.asarray(A))
+    for ours, f, atol in (
+        (qt.expm, np.exp, 1e-12),
+        (qt.sqrtm, np.sqrt, 1e-9),
+        (qt.logm, np.log, 1e-6),
+    ):
+        assert_same(ours(A), vectors * f(values) @ vectors.T, atol)

@@ -1,6 +1,5 @@
-"""The exponential, the square root and the logarithm."""
+"""The principal square root and logarithm."""
 
-import cmath
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,45 +13,22 @@ from ..matrix.sections import from_dense
 from ..parts.wiener_hopf import wiener_hopf
 from ..spectrum.curve import symbol_curve
 from ..support.arrays import Array
-from ..support.errors import BranchCutError, ConvergenceError, NotInvertibleError
+from ..support.errors import BranchCutError, NotInvertibleError
 from ..support.truncation import EPS, current_tolerance, relaxed
+from .backward_error import ACCEPTED
 from .polynomials import power_sum
 from .systems import factorize, inv
+from .triangular_logarithm import triangular_logarithm
 
-_TAYLOR_RADIUS = 2.0
-_NEWTON_STEPS = 45
-_RESCALINGS = 1.0, 1.7, 0.45, 2.9
-_LARGEST_EXPONENT = 1e12
+_OfTriangle = Callable[[Array, Array], Array]
+_NEWTON_STEPS = 45  # far from the root each step halves the error, and a condition of 1e16 takes 27
+_RESCALINGS = 1.0, 1.7, 0.45, 2.9  # unrelated factors, so that no two share a bad iterate
 _WORST_SWELLING = 1e7
 """How much larger than A its root's square may seem, by norms; that factor is lost in digits."""
-
-
-def expm(A: QT) -> QT:
-    """exp(A), by Taylor's series with scaling and squaring. ``expm(t * Q)`` is a transient law.
-
-    The relative error is about the tolerance times the norm of A. Raises ValueError if A is not
-    square, OverflowError if the result is too large for floats, and ConvergenceError if that norm
-    passes 1e12 and the result is not 0.
-    """
-    require_square(A, "expm")
-    centre = A.symbol[0]
-    B = A - centre * A**0
-    squarings = max(0, math.ceil(math.log2(max(B._size, EPS) / _TAYLOR_RADIUS)))
-    B = B / 2**squarings
-    coefficients = [1.0]
-    while coefficients[-1] * B._size ** (len(coefficients) - 1) > current_tolerance() / 4:
-        coefficients.append(coefficients[-1] / len(coefficients))
-    factor = (cmath if A.dtype.kind == "c" else math).exp(centre / 2**squarings)
-    X = factor * power_sum(coefficients[:-1], B, converging=True)
-    for _ in range(squarings):
-        X = X @ X
-    if 2.0**squarings > _LARGEST_EXPONENT and X._size:
-        raise ConvergenceError(
-            f"expm has fewer than three digits left at a norm of {A._size:.1e}; scale A down, or "
-            "for a long time ask for the stationary law",
-            X,
-        )
-    return X
+_ROUNDING = 100 * EPS  # of the largest eigenvalue or sample: closer than this is on the cut
+_LAST_RESORT = 100  # times the accepted residual, if no scale does better: ten digits are left
+_SERIES_RADIUS = 0.9  # of |X - I|, within which X + I is well conditioned
+_SLOWEST_RATIO = 0.7  # of the series of artanh there: (0.9 / 1.1)^2, rounded up
 
 
 def sqrtm(A: QT) -> QT:
@@ -60,7 +36,7 @@ def sqrtm(A: QT) -> QT:
 
     Raises BranchCutError if the spectrum meets the closed negative real axis.
     """
-    return _off_the_cut(A, "sqrtm", _square_root, lambda T, root: root)
+    return _off_the_cut(A, "sqrtm", _square_root, np.sqrt, lambda T, root: root)
 
 
 def logm(A: QT) -> QT:
@@ -68,34 +44,39 @@ def logm(A: QT) -> QT:
 
     Raises BranchCutError if the spectrum meets the closed negative real axis.
     """
-    return _off_the_cut(A, "logm", _logarithm, lambda T, root: scipy.linalg.logm(T))
+    return _off_the_cut(A, "logm", _logarithm, np.log, triangular_logarithm)
 
 
 def _off_the_cut(
-    A: QT, name: str, structured: Callable[[QT], QT], dense: Callable[[Array, Array], Array]
+    A: QT, name: str, structured: Callable[[QT], QT], of_numbers: np.ufunc, dense: _OfTriangle
 ) -> QT:
     require_square(A, name)
     crossing = _crossing(symbol_curve(A))
-    if crossing is None and A.shape[0] > ALWAYS_DENSE:
+    is_full = A.shape[0] <= LARGEST_DENSE and A._parts.is_full
+    if crossing is None and A.shape[0] > ALWAYS_DENSE and not is_full:
         with suppress(NotInvertibleError):
             # Once the ends meet, the structure only costs.
             if A.shape[0] > LARGEST_DENSE or wiener_hopf(A.symbol).inverse.band <= A.shape[0]:
                 return structured(A)
     if A.shape[0] <= LARGEST_DENSE:
-        return _by_schur_form(A, name, dense)
+        return _by_schur_form(A, name, of_numbers, dense)
     if crossing is not None:
         raise _refusal(name, f"the symbol's curve, at {crossing:.6g}, meets")
     raise _refusal(name, "an eigenvalue, or the symbol's curve, lies on or very near")
 
 
-def _by_schur_form(A: QT, name: str, function: Callable[[Array, Array], Array]) -> QT:
+def _by_schur_form(A: QT, name: str, of_numbers: np.ufunc, function: _OfTriangle) -> QT:
     """``function`` takes the triangular factor, and its root, which the check has computed."""
-    T, Z = scipy.linalg.schur(np.asarray(A), "complex")
-    values = T.diagonal()
-    slack = 100 * EPS * np.abs(values).max()
+    array = np.asarray(A)
+    hermitian = np.array_equal(array, array.conj().T)
+    T, Z = np.linalg.eigh(array) if hermitian else scipy.linalg.schur(array, "complex")
+    values = T if hermitian else T.diagonal()
+    slack = _ROUNDING * np.abs(values).max()
     on_cut = values[(values.real <= slack) & (np.abs(values.imag) <= slack)]
     if len(on_cut):
         raise _refusal(name, f"the eigenvalue {on_cut[0].real:.6g} lies on")
+    if hermitian:
+        return from_dense((Z * of_numbers(values)) @ Z.conj().T)
     # Far from normal, the eigenvalues can keep clear of a cut that rounding would carry them over.
     with np.errstate(all="ignore"):
         root = scipy.linalg.sqrtm(T)
@@ -113,7 +94,7 @@ def _refusal(name: str, fault: str) -> BranchCutError:
 
 
 def _crossing(curve: Array) -> float | None:
-    slack = 100 * EPS * np.abs(curve).max()
+    slack = _ROUNDING * np.abs(curve).max()
     heights = np.where(np.abs(curve.imag) <= slack, 0.0, curve.imag)
     after, next_heights = np.roll(curve.real, -1), np.roll(heights, -1)
     crosses = np.sign(heights) * np.sign(next_heights) < 0
@@ -138,11 +119,11 @@ def _square_root(A: QT) -> QT:
         if X._size**2 > _WORST_SWELLING * A._size:
             continue
         misfit = sum_of_products([-A], [(X, X)])._size / (current_tolerance() * X._size**2)
-        if misfit <= 1e3:
+        if misfit <= ACCEPTED:
             return X
         tried.append((misfit, X))
     misfit, X = min(tried, key=lambda attempt: attempt[0], default=(math.inf, A))
-    if misfit > 1e5:
+    if misfit > _LAST_RESORT * ACCEPTED:
         raise NotInvertibleError("the square root does not square to the matrix")
     return X
 
@@ -163,10 +144,10 @@ def _newton_root(A: QT, scale: float) -> QT:
 def _logarithm(A: QT) -> QT:
     eye, scale = A**0, _typical_modulus(A)
     X, roots = A / scale, 0
-    while (X - eye)._size > 0.9:
+    while (X - eye)._size > _SERIES_RADIUS:
         X, roots = _square_root(X), roots + 1
     Z = (X - eye) @ inv(X + eye)
     square = Z @ Z
-    terms = math.log(current_tolerance()) / math.log(min(max(square._size, EPS), 0.7))
+    terms = math.log(current_tolerance()) / math.log(min(max(square._size, EPS), _SLOWEST_RATIO))
     series = power_sum([1 / (2 * k + 1) for k in range(math.ceil(terms) + 1)], square, True)
     return 2.0 ** (roots + 1) * (Z @ series) + math.log(scale) * eye
