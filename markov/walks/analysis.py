@@ -1,17 +1,30 @@
-"""What is known of a walk before any iteration: whether it is stable, and how its tails fall."""
+"""What is known of a model with two or three counts before it is solved.
+
+That is: whether it is stable, how its tails fall, and where it has mass.
+"""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
+import numpy as np
+
+from qtoeplitz import ConvergenceError, SizeLimitError
+from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 
-from ..errors import ModelError
+from ..errors import KINDS, ModelError
 from ..laws.probes import Law
-from .decay import cautious_exponents, exact_exponents
+from . import decay, stability
 from .far_side import FarSide
-from .reachability import confined, lowest_recurrent_level, recurrent_states
-from .stability import UNDECIDED, Verdict, verdict
+from .reachability import confined, descends, recurrent_states
 from .table import MoveTable
+from .theory import phased_decay
+from .theory.flat_moves import FlatMoves
+from .theory.fluid import fluid_verdict
+from .theory.interior import Interior
+from .theory.phased_side import PhasedSide
+from .theory.verdicts import UNDECIDED, Verdict, driftless
 
 
 class Analysis:
@@ -27,23 +40,51 @@ class Analysis:
 
     @cached_property
     def sides(self) -> tuple[FarSide, FarSide]:
+        """Of a plain walk."""
         return FarSide(self.table), FarSide(self.table.swapped)
 
     @cached_property
+    def _flat(self) -> FlatMoves:
+        return FlatMoves(self.table)
+
+    @cached_property
+    def _interior(self) -> Interior:
+        return Interior(self._flat)
+
+    @cached_property
+    def _phased_sides(self) -> list[PhasedSide]:
+        """With two counts, entry k is the far side of the count k."""
+        return [PhasedSide(self._interior, level) for level in reversed(self.table.axes)]
+
+    @cached_property
     def verdict(self) -> Verdict:
-        if not self.is_plain:
-            return Verdict(UNDECIDED, doubt="no criterion covers this model")
-        found = verdict(*self.sides, self.table.coordinates.count_names)
-        if found.reason and self.table.steps(0, 0):
+        found = self._verdict_on_all_states()
+        if found.reason and self._flat.leaving(np.zeros((1, len(self.table.axes)), int))[0].size:
             self._refuse_if_stable_where_reached(found.reason)
         return found
 
+    def _verdict_on_all_states(self) -> Verdict:
+        names = self.table.coordinates.count_names
+        if self.is_plain:
+            return stability.verdict(*self.sides, names)
+        if len(names) == 3:
+            return Verdict(UNDECIDED, doubt="no criterion covers this model")
+        regimes = [regime for _, regime in self._interior.regimes]
+        if len(regimes) == 1 and len(regimes[0].having(0)) == 2:
+            raise driftless()
+        try:
+            regimes += [regime for side in self._phased_sides for regime in side.regimes()]
+        except (SizeLimitError, ConvergenceError) as error:
+            found = fluid_verdict(regimes, names, self._flat.reset_counts)
+            is_sure = found.reason and any(not regime.having(-1) for regime in regimes)
+            return found if is_sure else Verdict(UNDECIDED, doubt=str(error))
+        return fluid_verdict(regimes, names, self._flat.reset_counts)
+
     def _refuse_if_stable_where_reached(self, reason: str) -> None:
-        for table in self.table, self.table.swapped:
-            name = table.coordinates.count_names[0]
-            if near := confined(table):
+        for axis, name in enumerate(self.table.coordinates.count_names):
+            if near := confined(self.table, axis):
                 ceiling, mended = near
-                if not verdict(FarSide(mended), FarSide(mended.swapped)).reason:
+                if Analysis(mended, self._solve)._verdict_on_all_states().kind == KINDS[-1]:
                     raise ModelError(
                         f"the walk is reducible: from the origin it is stable, with {name} at most "
                         f"{ceiling}, but in the states beyond, {reason}; give those states only a "
@@ -56,29 +97,47 @@ class Analysis:
 
         It is inf for a tail that ends. None is returned where theory does not give them.
         """
-        return cautious_exponents(self.sides) if self.is_plain else None
+        if self.is_plain:
+            return decay.cautious_exponents(self.sides)
+        if len(self.table.axes) == 3:
+            return None
+        try:
+            return phased_decay.cautious_exponents(self._interior, self._phased_sides)
+        except (ModelError, SizeLimitError, ConvergenceError):
+            return None
 
     @cached_property
     def decay_rates(self) -> tuple[float, ...] | None:
         """The exact rates, or None where theory does not give them."""
-        if not self.is_plain:
+        if len(self.table.axes) == 3:
             return None
-        exponents = exact_exponents(self.sides, recurrent_states(self.table))
-        return tuple(math.exp(-exponent) for exponent in exponents)
+        recurrent, exponents = self._recurrent, None
+        if self.is_plain:
+            exponents = decay.exact_exponents(self.sides, recurrent[..., 0])
+        else:
+            with suppress(ModelError, SizeLimitError, ConvergenceError):
+                exponents = phased_decay.exact_exponents(self._flat, recurrent)
+        return None if exponents is None else tuple(math.exp(-a) for a in exponents)
+
+    @cached_property
+    def _recurrent(self) -> Array:
+        return recurrent_states(self._flat)
+
+    @cached_property
+    def _lowest(self) -> list[int]:
+        if descends(self.table):
+            return [0] * len(self.table.axes)
+        return [int(values.min()) for values in np.nonzero(self._recurrent)[:-1]]
 
     def lowest_recurrent(self, axis: int) -> int:
         """The least value of a count that has mass. Several closed classes raise ModelError."""
-        if not self.is_plain:
-            return 0
-        return lowest_recurrent_level(self.table.swapped if axis else self.table)
+        return self._lowest[axis]
 
     def pruned(self) -> "Analysis":
         """The same law, with no moves of note where it has no mass: their rounding would rule."""
-        if not self.is_plain:
-            return self
         table = self.table
-        for _ in table.axes:
-            table = (near[1] if (near := confined(table)) else table).swapped
+        for axis in table.axes:
+            table = near[1] if (near := confined(table, axis)) else table
         if table is self.table:
             return self
         self.lowest_recurrent(0)  # pruning would hide a second closed class

@@ -1,4 +1,4 @@
-"""The exact decay exponents of the two marginals of a stable walk (after Miyazawa).
+"""The decay exponents of the two marginals of a stable walk with no phases (after Miyazawa).
 
 P(X > k) falls like exp(-a k), where a is the largest p such that the walk near the x axis, weighted
 by exp(p x), does not grow, and such that the interior's kernel is at most 0 at (p, t) for some t
@@ -6,7 +6,7 @@ between 0 and the exponent of y. The two exponents bound each other, and are ite
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,44 +14,41 @@ import numpy as np
 
 from qtoeplitz.support.arrays import Array
 
-from ..blocks.root_finding import root_between
-from ..errors import ModelError
 from .far_side import FarSide
-
-_STEEPEST = 60.0  # a tail that falls faster than this is taken to end
-_ROUGH, _EXACT = 1e-3, 1e-15
+from .reachability import far_part
+from .theory.exponents import EXACT, ROUGH, last_negative, steepest
 
 
 def cautious_exponents(sides: Sequence[FarSide]) -> list[float]:
     """To three digits, and over all states, even those never visited, as the QT blocks need."""
-    edges = _edges(sides, _ROUGH)
-    bounds = [_boundary_bound(s, None, edge, _ROUGH) for s, edge in zip(sides, edges)]
-    return _or_endless(_coupled(sides, bounds, _ROUGH), sides)
+    edges = _edges(sides, ROUGH)
+    bounds = [_boundary_bound(s, None, edge, ROUGH) for s, edge in zip(sides, edges)]
+    return _or_endless(_coupled(sides, bounds, ROUGH), sides)
 
 
 def exact_exponents(sides: Sequence[FarSide], recurrent: Array) -> list[float]:
     """Over the states that have mass. Only those that lead to the interior bound the other axis."""
     far: list[Any] = [
-        box[side.table.boundary[0] + side.table.rise[0] :].any(axis=0)
+        far_part(box, side.table, 0).any(axis=0)
         for side, box in zip(sides, (recurrent, recurrent.T))
     ]
     states = [np.flatnonzero(used[: side.size]) for side, used in zip(sides, far)]
     inside = [bool(used[side.size :].any()) for side, used in zip(sides, far)]
-    edges = [e if used else _cap(s) for e, used, s in zip(_edges(sides, _EXACT), inside, sides)]
+    edges = [e if used else _cap(s) for e, used, s in zip(_edges(sides, EXACT), inside, sides)]
 
     def bounds(chosen: Sequence[Array]) -> list[float]:
-        return [_boundary_bound(*each, _EXACT) for each in zip(sides, chosen, edges)]
+        return [_boundary_bound(*each, EXACT) for each in zip(sides, chosen, edges)]
 
     exponents = bounds(states)
     if any(inside):
         feeding = [np.intersect1d(own, side.climbing()) for side, own in zip(sides, states)]
-        coupled = _coupled(sides, bounds(feeding), _EXACT)
+        coupled = _coupled(sides, bounds(feeding), EXACT)
         exponents = [min(a, b) if used else a for a, b, used in zip(exponents, coupled, inside)]
     return _or_endless(exponents, sides)
 
 
 def _cap(side: FarSide) -> float:
-    return min(_STEEPEST, 300 / side.table.rise[0])
+    return steepest(side.table.rise[0])
 
 
 def _or_endless(exponents: Sequence[float], sides: Sequence[FarSide]) -> list[float]:
@@ -60,7 +57,7 @@ def _or_endless(exponents: Sequence[float], sides: Sequence[FarSide]) -> list[fl
 
 def _edges(sides: Sequence[FarSide], rtol: float) -> list[float]:
     return [
-        _last_negative(partial(side.least, highest=_cap(other)), _cap(side), rtol)
+        last_negative(partial(side.least, highest=_cap(other)), _cap(side), rtol)
         for side, other in zip(sides, sides[::-1])
     ]
 
@@ -69,36 +66,15 @@ def _boundary_bound(side: FarSide, states: Array | None, edge: float, rtol: floa
     if states is not None and not len(states):
         return edge
     # The kernel's own edge is only approached: there the ladder has a branch point, or a pole.
-    return _last_negative(partial(side.growth, states=states), edge, rtol, 1 - 1e-13)
+    return last_negative(partial(side.growth, states=states), edge, rtol, 1 - 1e-13)
 
 
 def _coupled(sides: Sequence[FarSide], bounds: Sequence[float], rtol: float) -> list[float]:
     x, y = bounds
     for _ in range(100):
         last = x, y
-        x = _last_negative(partial(sides[0].least, highest=y), x, rtol)
-        y = _last_negative(partial(sides[1].least, highest=x), y, rtol)
+        x = last_negative(partial(sides[0].least, highest=y), x, rtol)
+        y = last_negative(partial(sides[1].least, highest=x), y, rtol)
         if x >= last[0] * (1 - 4 * rtol) and y >= last[1] * (1 - 4 * rtol):
             break
     return [x, y]
-
-
-def _last_negative(
-    f: Callable[[float], float], highest: float, rtol: float, margin: float = 1.0
-) -> float:
-    """The largest p up to ``highest`` with f(p) <= 0, for a convex f that is negative near 0."""
-    low = high = min(2.0, highest * margin)
-    while f(high) <= 0:
-        if high == highest * margin:
-            return highest
-        low, high = high, min(2 * high, highest * margin)
-    if low == high:
-        low = high / 2
-        while f(low) >= 0:
-            low, high = low / 4, low
-            if low < 1e-12:
-                raise ModelError(
-                    "a tail of this walk does not fall geometrically, or too slowly to tell: it is "
-                    "at the edge of stability; lower the load"
-                )
-    return root_between(f, low, high, rtol)

@@ -1,86 +1,148 @@
-"""The one closed class of a walk, found on a box around the boundary."""
+"""The one closed class of a model, found on a box around the boundary."""
+
+import math
+from itertools import permutations
+from operator import mul
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from qtoeplitz.support.arrays import Array
 
 from ..errors import ModelError
-from .table import MoveTable, landing, one_phase, to
+from .table import Cell, Counts, Move, MoveTable, landing
+from .theory.flat_moves import FlatMoves, box
 
-_POTENTIALS = (1, 1), (2, 1), (1, 2), (10_000, 1), (1, 10_000)
+_POTENTIALS: dict[int, list[Counts]] = {
+    2: [(1, 1), (2, 1), (1, 2), (10_000, 1), (1, 10_000)],
+    3: [(1, 1, 1), *permutations((1, 2, 3)), *permutations((1, 10**4, 10**8))],
+}
 _WIDEST_MARGIN = 200
+_LONGEST_SPAN = _WIDEST_MARGIN // 6
+_MOST_STATES = 500_000  # searched in a few tenths of a second; the margin is narrowed to fit
 
 
 def lowest_recurrent_level(table: MoveTable) -> int:
     """The least x with stationary mass. Raises ModelError if there are several closed classes."""
-    if any(_descends(table, *weights) for weights in _POTENTIALS):
-        return 0
-    return int(recurrent_states(table).any(axis=1).argmax())
+    return 0 if descends(table) else int(np.nonzero(recurrent_states(FlatMoves(table)))[0][0])
 
 
-def recurrent_states(table: MoveTable) -> Array:
-    """Which states have stationary mass, in a box that reaches well past the boundary."""
-    spans = [min(table.rise[k] - table.jumps[k][0], _WIDEST_MARGIN // 6) for k in table.axes]
-    inner = [levels + span + 1 for levels, span in zip(table.boundary, spans)]
-    # Paths between inner states may swing wide, so they are followed in a larger box.
-    width, height = (
-        n + min(6 * max(spans) + max(inner) * max(spans), _WIDEST_MARGIN) for n in inner
+def descends(table: MoveTable) -> bool:
+    """Whether every state has a move that lowers one weighted sum, and so reaches the origin."""
+    if table.phases > 1:
+        return False
+
+    def falls(counts: Counts, cell: Cell, weights: Counts) -> bool:
+        now = sum(map(mul, counts, weights))
+        for move in cell.get(0, ()):
+            if sum(map(mul, map(landing, counts, move.step), weights)) < now:
+                return True
+        return not now
+
+    return any(
+        all(falls(counts, cell, weights) for counts, cell in table.faces())
+        for weights in _POTENTIALS[len(table.axes)]
     )
-    edges = np.array(
-        [
-            (x * height + y, a * height + b)
-            for x in range(width)
-            for y in range(height)
-            for dx, dy in table.steps(x, y)
-            if (a := landing(x, dx)) < width and (b := landing(y, dy)) < height
-        ],
-        dtype=np.int32,
-    ).reshape(-1, 2)
-    graph = csr_array((np.ones(len(edges)), edges.T), shape=(width * height,) * 2)
-    states = (np.arange(inner[0])[:, None] * height + np.arange(inner[1])).ravel()
-    labels = connected_components(graph, connection="strong")[1]
-    common = np.ones(width * height, bool)
-    for state in states[np.sort(np.unique(labels[states], return_index=True)[1])]:
-        reached = np.zeros_like(common)
-        reached[breadth_first_order(graph, state, return_predecessors=False)] = True
-        if not (common & reached).any():
+
+
+def recurrent_states(flat: FlatMoves) -> Array:
+    """Which states have stationary mass, in a box that reaches well past the boundary.
+
+    The last axis is the phase. Raises ModelError if there are several closed classes.
+    """
+    table = flat.table
+    inner, shape = _boxes(table)
+    points = box(shape)
+    forth = _graph(flat, points, shape)
+    back = forth.T.tocsr()
+    starts = (flat.occurs(points) & (points < inner).all(axis=1, keepdims=True)).ravel()
+
+    def reached(graph: csr_array, state: int) -> Array:
+        found = np.zeros(len(starts), bool)
+        found[breadth_first_order(graph, state, return_predecessors=False)] = True
+        return found
+
+    def named(state: int) -> tuple:
+        return table.coordinates.state(points[state // table.phases].tolist(), state % table.phases)
+
+    common, start = np.ones(len(starts), bool), int(starts.argmax())
+    while True:
+        ahead = reached(forth, start)
+        if not (common & ahead).any():
             raise ModelError(
-                f"the walk is reducible: from {divmod(int(state), height)} it never reaches "
-                f"{divmod(int(common.argmax()), height)}, so no stationary law is unique; look for "
+                f"the walk is reducible: from {named(start)} it never reaches "
+                f"{named(int(common.argmax()))}, so no stationary law is unique; look for "
                 "a missing move, or divide the steps by their common factor"
             )
-        common &= reached
-    return common.reshape(width, height)
+        common &= ahead
+        goal = _middle(common & starts if (common & starts).any() else common)
+        strays = starts & ~reached(back, goal)
+        if not strays.any():
+            return (reached(forth, goal) if starts[goal] else common).reshape(*shape, table.phases)
+        start = _middle(strays & common if (strays & common).any() else strays)
 
 
-def confined(table: MoveTable) -> tuple[int, MoveTable] | None:
-    """An x that no move from below passes, if any, and the walk in which later x only step back."""
-    ceiling = x = 0
-    while x <= ceiling:
-        if ceiling > table.boundary[0] + table.rise[0]:
+def _middle(states: Array) -> int:
+    """Along a line of states that are each left for good, this halves what is in doubt."""
+    numbers = np.flatnonzero(states)
+    return int(numbers[(len(numbers) - 1) // 2])
+
+
+def _boxes(table: MoveTable) -> tuple[list[int], list[int]]:
+    """The states to start from, and a larger box, since the paths between those may swing wide."""
+    spans = [min(table.rise[k] - table.jumps[k][0], _LONGEST_SPAN) for k in table.axes]
+    inner = [levels + span + 1 for levels, span in zip(table.boundary, spans)]
+    margin = min((6 + max(inner)) * max(spans), _WIDEST_MARGIN)
+    while margin > 2 * max(spans) and (
+        table.phases * math.prod(n + margin for n in inner) > _MOST_STATES
+    ):
+        margin -= 1
+    return inner, [n + margin for n in inner]
+
+
+def _graph(flat: FlatMoves, points: Array, shape: list[int]) -> csr_array:
+    """A move out of the box is dropped, unless it is too long for the box to make up for that."""
+    owners, moves = flat.leaving(points)
+    kept, targets = np.ones(len(moves), bool), np.zeros(len(moves), np.intp)
+    for axis, length in enumerate(shape):
+        steps = flat.steps[:, axis][moves]
+        landings = points[:, axis][owners] * ~flat.resets[:, axis][moves] + steps
+        kept &= (landings < length) | (steps > _LONGEST_SPAN)
+        targets = targets * length + np.minimum(landings, length - 1)
+    phases, moves = flat.table.phases, moves[kept]
+    sources = (owners[kept] * phases + flat.source[moves]).astype(np.int32)
+    targets = (targets[kept] * phases + flat.target[moves]).astype(np.int32)
+    return csr_array((np.ones(len(moves)), (sources, targets)), shape=(len(points) * phases,) * 2)
+
+
+def far_part(states: Array, table: MoveTable, axis: int) -> Array:
+    """Of a box of states, those that no jump from the boundary of this count reaches."""
+    first = min(table.boundary[axis] + table.rise[axis], states.shape[axis] - 1)
+    return states[(slice(None),) * axis + (slice(first, None),)]
+
+
+def confined(table: MoveTable, axis: int) -> tuple[int, MoveTable] | None:
+    """A value of a count that no move from below passes, if any, and a table with the same law.
+
+    In that table, the states beyond only step back.
+    """
+    layers = table.cells.swapaxes(0, axis)
+    ceiling = value = 0
+    while value <= ceiling:
+        if ceiling > table.boundary[axis] + table.rise[axis]:
             return None
-        cells = [table.steps(x, y) for y in range(table.depth[1] + 1)]
-        ceiling = max([ceiling] + [landing(x, dx) for moves in cells for dx, _ in moves])
-        x += 1
-    back = one_phase({(-1, 0): table.rate or 1.0})
-    return ceiling, MoveTable(
-        lambda counts: table.cell(counts) if counts[0] <= ceiling else back,
-        (ceiling + 1, table.depth[1]),
-        table.coordinates,
-        table.time,
-    )
+        cells = {id(cell): cell for cell in layers[min(value, table.depth[axis])].flat}.values()
+        changes = {m.step[axis] for cell in cells for moves in cell.values() for m in moves}
+        ceiling = max([ceiling] + [landing(value, change) for change in changes])
+        value += 1
+    step = tuple(-(k == axis) for k in table.axes)
 
+    def cell_at(counts: Counts) -> Cell:
+        if counts[axis] <= ceiling:
+            return table.cell(counts)
+        last = table.cell([min(n, ceiling) if k == axis else n for k, n in enumerate(counts)])
+        return {phase: {Move(step, phase, step): table.rate or 1.0} for phase in last}
 
-def _descends(table: MoveTable, x_weight: int, y_weight: int) -> bool:
-    """Whether every state has a move that lowers x_weight x + y_weight y, and so reaches (0, 0)."""
-
-    def change(position: int, step: int | to) -> int:
-        return landing(position, step) - position
-
-    return all(
-        any(x_weight * change(x, dx) + y_weight * change(y, dy) < 0 for dx, dy in table.steps(x, y))
-        for (x, y), _ in table.faces()
-        if x or y
-    )
+    depth = [ceiling + 1 if k == axis else n for k, n in enumerate(table.depth)]
+    return ceiling, MoveTable(cell_at, depth, table.coordinates, table.time)

@@ -1,32 +1,14 @@
-"""Whether a walk is positive recurrent (Fayolle, Malyshev and Menshikov), with no iteration.
+"""Whether a walk with no phases is positive recurrent (Fayolle, Malyshev and Menshikov).
 
 Far along x, y is a chain of its own. Where that chain is positive recurrent, the mean drift of x
 under its law must be negative; likewise with the axes swapped; and one of the two must be positive
 recurrent. A coordinate that is reset needs no drift.
 """
 
-from typing import NamedTuple
-
-from ..errors import KINDS, ModelError, NotPositiveRecurrentError
+from ..errors import KINDS
 from .far_side import FarSide
 from .table import to
-
-UNDECIDED = "undecided"
-
-
-class Verdict(NamedTuple):
-    kind: str
-    reason: str = ""
-    """Why there is no stationary law."""
-    doubt: str = ""
-    """Why theory cannot decide."""
-
-    def require_stable(self) -> None:
-        if self.reason:
-            raise NotPositiveRecurrentError(
-                f"the walk is {self.kind}: {self.reason}, so there is no stationary law; "
-                "lower the rates up, raise the rates down, or add a reset"
-            )
+from .theory.verdicts import Verdict, driftless
 
 
 def comes_back(side: FarSide) -> bool:
@@ -40,10 +22,7 @@ def verdict(along_x: FarSide, along_y: FarSide, names: tuple[str, ...] = ("x", "
     faults = []
     if not (comes_back(along_x) or comes_back(along_y)):
         if along_x.interior_drift.sign == along_y.interior_drift.sign == 0:
-            raise ModelError(
-                "the walk has no interior drift at all, and no reset: if it is stable, its tails "
-                "are power laws, which QT matrices cannot hold; give one coordinate a drift"
-            )
+            raise driftless()
         for side, other, name, _ in sides:
             if side.interior_drift.sign > 0:
                 drift = side.interior_drift.value
