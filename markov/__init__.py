@@ -16,6 +16,7 @@ from .models.quarter_plane import QuarterPlaneWalk
 from .solvers.control import Step
 from .solvers.solution import Solution
 from .sweeps import sweep
+from .times.passage_time import PassageTime
 from .trees.chain import TreeQBD
 from .walks.joint_law import JointDistribution
 from .walks.table import to
@@ -33,6 +34,7 @@ __all__ = [
     "ModelError",
     "NonSkipFree",
     "NotPositiveRecurrentError",
+    "PassageTime",
     "QuarterPlaneWalk",
     "SizeLimitError",
     "Solution",

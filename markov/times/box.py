@@ -1,0 +1,117 @@
+"""The states in a box, as they are. What leaves the box is counted, and bounds the error."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property
+from qtoeplitz.support.truncation import EPS
+
+from ..walks.table import Counts
+from .elimination import Elimination, is_affordable
+from .process import FREE, LOST, Process
+from .space import ENTRIES_PER_STATE, Entries, Solver, Space, check_work, diagonal
+
+_MARGIN = 16  # values past the start and the boundary in a first box; light loads need no more
+_PLAIN_JUMPS = 1e4  # in a path; up to here an ordinary factorisation keeps twelve digits
+
+
+class Box(Space):
+    pivoting = 0.0
+
+    def __init__(self, process: Process, sides: Counts) -> None:
+        what = f"a box of {' by '.join(f'{side:,}' for side in sides)} values"
+        check_work(math.prod(sides), what, 1)
+        process = process.reaching(sides)
+        self.sides, self.shape = sides, (*sides, process.table.phases)
+        count = math.prod(self.shape)
+        check_work(count, f"{what} and {self.shape[-1]} phases", 1 + (self.shape[-1] > 1))
+        *counts, phases = np.unravel_index(np.arange(count), self.shape)
+        labels, occurs = process.label(counts, phases), process.occurs(counts, phases)
+        free = np.flatnonzero((labels == FREE) & occurs)
+        check_work(len(free) * process.mean_moves, what, ENTRIES_PER_STATE)
+        which, moves = process.moves_from([own[free] for own in counts], phases[free])
+        sources, entered = free[which], process.entered[moves]
+        landed = [process.landings(a, own[sources], moves) for a, own in enumerate(counts)]
+        targets = np.ravel_multi_index((*landed, entered), self.shape, mode="clip")
+        # After the box comes one state for each ending.
+        for axis, side in enumerate(sides):
+            out = np.flatnonzero(landed[axis] >= side)
+            ending = process.label([own[out] for own in landed], entered[out])
+            targets[out] = count + np.where(ending == FREE, LOST + axis, ending)
+        real, endings = sources != targets, LOST + len(sides)
+        masses = process.start.masses(sides).clip(0)
+        inside = masses[tuple(map(slice, sides))].ravel() * occurs
+        super().__init__(
+            process,
+            Entries(sources[real], targets[real], process.rates[moves[real]]),
+            np.append(labels, np.arange(endings)),
+            np.append(inside, _beyond(process, masses, endings)),
+            np.ones(count + endings),
+        )
+
+    @cached_property
+    def totals(self) -> Array:
+        """The rate out of each state."""
+        return np.bincount(self.moves.indices, self.moves.data, self.size) + self.exits.sum(axis=1)
+
+    @cached_property
+    def generator(self) -> Any:  # type: ignore[override]
+        return self.moves - diagonal(self.totals)
+
+    @property
+    def rate(self) -> float:
+        return float(self.totals.max(initial=0.0))
+
+    def rounding(self, duration: Any) -> Any:
+        jumps = self.rate * np.asarray(duration)
+        if jumps.max(initial=0.0) > _PLAIN_JUMPS and is_affordable(self.band):
+            jumps = np.minimum(jumps, _PLAIN_JUMPS)
+        return EPS * (4 + jumps)
+
+    def grown(self, lost: Array, negligible: float) -> Counts:
+        """The sides, with those doubled past which too much was lost, and at least one."""
+        least = min(negligible / len(lost), lost.max())
+        return tuple(2 * side if own >= least else side for side, own in zip(self.sides, lost))
+
+    def _factored(self, shift: float) -> Solver:
+        if not shift:
+            try:
+                solve = super()._factored(shift)
+                jumps = solve(self.start) @ self.totals / self.start.sum()
+            except np.linalg.LinAlgError:
+                jumps = math.inf
+            if 0 <= jumps <= _PLAIN_JUMPS:
+                return solve
+        if self.rate > _PLAIN_JUMPS * shift and is_affordable(self.band):
+            return Elimination(self.moves.T, self.exits.sum(axis=1) + shift, self.band).solve
+        return super()._factored(shift) if shift or jumps == math.inf else solve
+
+
+def first_sides(process: Process, mass: float) -> Counts:
+    """Of a box that holds the start, but for ``mass``, and the boundary."""
+    start, table = process.start.extent(mass), process.table
+    floors = [1] if process.deeper else process.depth
+    margins = [
+        max(_MARGIN, 2 * table.rise[axis]) if process.deeper or process.rises(axis) else 0
+        for axis in table.axes
+    ]
+    return tuple(max(own, floor) + margin for own, floor, margin in zip(start, floors, margins))
+
+
+def _beyond(process: Process, masses: Array, endings: int) -> Array:
+    """The start's mass outside the box, by ending."""
+    found = np.zeros(endings)
+    for axis in range(masses.ndim - 1):
+        layer = masses[(*[slice(-1)] * axis, slice(-1, None))]
+        *counts, phases = where = np.nonzero(layer)
+        counts[axis] = counts[axis] + masses.shape[axis] - 1
+        labels = process.label(counts, phases)
+        if process.deeper and masses.shape[axis] < process.labels.shape[axis]:
+            labels[:] = FREE  # the labels still change out there
+        found += np.bincount(np.where(labels == FREE, LOST + axis, labels), layer[where], endings)
+    return found

@@ -1,0 +1,138 @@
+"""Where a chain starts: in a few given states, or in a law that was solved for."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property
+from qtoeplitz.support.truncation import EPS
+
+from ..laws.probes import Estimated, Law, Probe, points, tails
+from ..walks.count_masses import probing
+from ..walks.table import Coordinates, Counts, MoveTable
+
+_TAIL_POINTS = np.unique(np.round(2.0 ** np.arange(0, 25, 0.25)).astype(np.int64) - 1)
+_NOISE = 64 * EPS  # the mass that a projected law may show in states that have none
+
+
+class Start:
+    noise = 0.0
+    """A mass up to this may stand for none."""
+    reach: Counts
+    """For each count, the values that a projection must keep exactly for the sake of the start."""
+    decay_rates: tuple[float, ...]
+
+    def entries(self, exact: Counts, beyond: Sequence[Probe]) -> Array:
+        """Along each count, the first probabilities and then a probe's answer; last, the phase."""
+        raise NotImplementedError
+
+    def extent(self, mass: float) -> Counts:
+        """The sides of a box, each of which leaves out at most about this mass."""
+        raise NotImplementedError
+
+    def errors(self, chances: Array) -> Array:
+        """What the start's own errors add to the error of events with these probabilities."""
+        return np.zeros_like(chances)
+
+    def masses(self, sides: Counts) -> Array:
+        """The probabilities in a box, and in one more layer all that lies beyond it."""
+        return self.entries(sides, [tails([side]) for side in sides])
+
+
+class StatesStart(Start):
+    def __init__(self, chances: Mapping[tuple[Any, ...], float], coordinates: Coordinates) -> None:
+        numbers = {values: phase for phase, values in enumerate(coordinates.phases)}
+        self._phases, self._chances = len(numbers), list(chances.values())
+        counts = [[state[place] for state in chances] for place in coordinates.counts]
+        phases = [numbers[tuple(state[p] for p in coordinates.finite)] for state in chances]
+        self._states = (*counts, phases)
+        self.reach = tuple(max(own) + 1 for own in counts)
+        self.decay_rates = (0.0,) * len(counts)
+
+    def entries(self, exact: Counts, beyond: Sequence[Probe]) -> Array:
+        out = np.zeros([*(n + probe.size for n, probe in zip(exact, beyond)), self._phases])
+        out[self._states] = self._chances
+        return out
+
+    def extent(self, mass: float) -> Counts:
+        return self.reach
+
+
+class LawStart(Start):
+    """A law of some of the coordinates, matched by name; the others have the values ``fixed``."""
+
+    def __init__(
+        self, law: Law, own: MoveTable, coordinates: Coordinates, fixed: Mapping[str, Any]
+    ) -> None:
+        self._law, self._own, self._phases = law, own, len(coordinates.phases)
+        names = own.coordinates.count_names
+        self._axes = [coordinates.count_names.index(name) for name in names]
+        self._fixed = {a: fixed[n] for a, n in enumerate(coordinates.count_names) if n not in names}
+        self.reach = self._spread([0] * len(names), lambda count: count + 1)
+        self.noise = _NOISE + law.tol if len(names) > 1 or law.tol else 0.0
+        numbers = {values: phase for phase, values in enumerate(coordinates.phases)}
+        finite = [coordinates.names[place] for place in coordinates.finite]
+        found = [numbers.get(_picked(finite, own, k, fixed), -1) for k in range(own.phases)]
+        self._numbers = np.array(found)
+
+    @property
+    def decay_rates(self) -> tuple[float, ...]:  # type: ignore[override]
+        return self._spread(np.nan_to_num(self._law.decay_rates).tolist(), lambda _: 0.0)
+
+    def entries(self, exact: Counts, beyond: Sequence[Probe]) -> Array:
+        out = np.zeros([*(n + probe.size for n, probe in zip(exact, beyond)), self._phases])
+        inner = out[tuple(self._fixed.get(axis, slice(None)) for axis in range(len(exact)))]
+        inner = inner.transpose(*np.argsort(np.argsort(self._axes)), len(self._axes))
+        known = np.flatnonzero(self._numbers >= 0)
+        halves = [
+            [(slice(exact[a]), points(range(exact[a]))), (slice(exact[a], None), beyond[a])]
+            for a in self._axes
+        ]
+        for parts in product(*halves):
+            found = self._law.sums([probe for _, probe in parts])
+            inner[(*(span for span, _ in parts), self._numbers[known])] = found[..., known]
+        return out
+
+    def extent(self, mass: float) -> Counts:
+        sides = []
+        for values, errors in self._tails:
+            small = np.flatnonzero(np.abs(values) <= np.maximum(mass, errors))
+            sides.append(int(_TAIL_POINTS[small[0] if len(small) else -1]))
+        return self._spread(sides, lambda count: count + 1)
+
+    def errors(self, chances: Array) -> Array:
+        """An event is taken to be as uncertain as a tail of the start that is as likely."""
+        out = np.zeros_like(chances)
+        for values, errors in self._tails:
+            sizes = np.minimum.accumulate(np.maximum(np.abs(values), errors))
+            if (seen := sizes > 0).any():
+                shares = np.maximum.accumulate(errors[seen] / sizes[seen])
+                floor = sizes[seen][shares >= 1].max(initial=0.0)
+                share = np.interp(chances, sizes[seen][::-1], shares[::-1])
+                out = np.maximum(out, np.where(chances < floor, floor, share * chances))
+        return out
+
+    @cached_property
+    def _tails(self) -> list[Estimated]:
+        own, found = self._own, []
+        for axis in own.axes:
+            probes = probing(own, {axis: tails(_TAIL_POINTS)})
+            found.append(
+                Estimated(*map(np.ravel, next(self._law.estimates(probes, np.ones(own.phases)))))
+            )
+        return found
+
+    def _spread(self, own: Sequence[Any], of_fixed: Any) -> tuple[Any, ...]:
+        found = dict(zip(self._axes, own)) | {a: of_fixed(n) for a, n in self._fixed.items()}
+        return tuple(found[axis] for axis in range(len(found)))
+
+
+def _picked(
+    names: Sequence[str], table: MoveTable, phase: int, fixed: Mapping[str, Any]
+) -> tuple[Hashable, ...]:
+    own = table.coordinates
+    values = {**fixed, **dict(zip((own.names[p] for p in own.finite), own.phases[phase]))}
+    return tuple(values[name] for name in names)
