@@ -23,8 +23,8 @@ from ..level_dependent.cut import Loss, extrapolated
 from ..level_dependent.methods import Approximation, Rows
 from ..level_dependent.stopping import MAX_LEVELS, Progress, grown
 from ..solvers.control import Control
-from ..walks.stability import UNDECIDED, Verdict
 from ..walks.table import MoveTable
+from ..walks.theory.verdicts import UNDECIDED, Verdict
 from .elimination import Solved, stationary_vector
 from .graph import closed_classes, level_edges, only_class, shown_state
 from .levels_law import LevelsLaw
