@@ -108,6 +108,16 @@ def test_against_cyclic_reduction(chain):
     assert qt.norm(ours.R - theirs.R, np.inf) < 1e-9
 
 
+def test_an_eigenvalue_that_adds_a_pole_takes_a_second_basis(monkeypatch):
+    chain = by_phase(
+        {(1, 0): 1.5, (-1, 0): 1, (0, 1): 0.05}, {(1, 0): 1, (-1, 0): 3, (0, 1): 2, (0, -1): 1}
+    )
+    assert qt.norm(chain.solve(method="projection").G - chain.solve(method="cr").G, np.inf) < 1e-11
+    monkeypatch.setattr(route.Singularities, "refine", lambda *_: None)
+    with pytest.raises(qt.ConvergenceError, match="left a residual"):
+        chain.solve(method="projection")
+
+
 def test_a_heavy_load():
     """The first queue is an M/M/1 queue whatever the second does, which gives the row sums."""
     solution = gallery.tandem(1.47).to_qbd().solve()
