@@ -1,18 +1,21 @@
 """One count of a law, with the others and the phase summed out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from qtoeplitz.support.arrays import Array
 
+from ..laws import probes
 from ..laws.masses import FARTHEST
-from ..laws.probes import Law, Probe, points, powers, tails
+from ..laws.probes import Law, Probe, powers, tails
 from .digits import resolved
 from .table import MoveTable
 
 _SMALLEST_SOUGHT = 1e-38  # so that masses just under the floor still serve a sum or a quantile
-_STARTS_AT_ONCE = 2**14  # a law may hold a vector of thousands of numbers for each
+LONGEST_RUN = 2**12  # a law may hold a vector of thousands of numbers for each
 _STEPS_PER_DOUBLING = 8  # an extent is then at most a tenth too long
 
 
@@ -37,39 +40,57 @@ def extent(law: Law, table: MoveTable, axis: int, mass: float) -> int:
     return first_small(starts) or high
 
 
+@dataclass(frozen=True)
 class CountMasses:
     """The `Masses` of one count. Each value comes from the first estimate that resolves it."""
 
-    floor = 1e-30
-
-    def __init__(self, law: Law, table: MoveTable, axis: int) -> None:
-        self._law, self._table, self._axis = law, table, axis
+    law: Law
+    table: MoveTable
+    axis: int
+    rough: tuple[str, ...] = ()
+    """Those of "pmf" and "sf" for which the first solve will do, whatever its digits."""
+    floor: float = 1e-30
 
     @property
     def decay_rate(self) -> float:
-        return self._law.decay_rates[self._axis]
+        return self.law.decay_rates[self.axis]
 
     def moment(self, order: int) -> float:
-        sums = self._law.sums(probing(self._table, {self._axis: powers(order)}))
-        return float(sums.reshape(order + 1, -1)[-1].sum())
+        return float(self._sums(powers(order))[-1])
 
-    def pmf(self, values: Array) -> Array:
-        return self._in_runs(points(values), "=")
+    def pmf(self, points: Array) -> Array:
+        find = self._sums if "pmf" in self.rough else partial(self._resolved, "=")
+        return _in_runs(find, probes.points(points))
 
-    def sf(self, values: Array) -> Array:
-        return self._in_runs(tails(values + 1), ">=")
+    def sf(self, points: Array) -> Array:
+        find = self._sums if "sf" in self.rough else partial(self._resolved, ">=")
+        return _in_runs(find, tails(points + 1))
 
-    def _in_runs(self, probe: Probe, relation: str) -> Array:
-        name, phases = self._table.coordinates.count_names[self._axis], np.ones(self._table.phases)
+    def errors(self, points: Array) -> Array:
+        """Of a rough `pmf`."""
 
-        def run(starts: Array) -> Array:
-            return resolved(
-                self._law,
-                probing(self._table, {self._axis: probe._replace(starts=starts)}),
-                phases,
-                lambda place: f"P({name} {relation} {starts[place]})",
-                _SMALLEST_SOUGHT,
-            ).ravel()
+        def find(probe: Probe) -> Array:
+            return next(self.law.estimates(*self._question(probe))).errors.ravel()
 
-        firsts = range(0, len(probe.starts), _STARTS_AT_ONCE)
-        return np.concatenate([[], *(run(probe.starts[k : k + _STARTS_AT_ONCE]) for k in firsts)])
+        return _in_runs(find, probes.points(points))
+
+    def _question(self, probe: Probe) -> tuple[list[Probe], Array]:
+        return probing(self.table, {self.axis: probe}), np.ones(self.table.phases)
+
+    def _sums(self, probe: Probe) -> Array:
+        asked, _ = self._question(probe)
+        return self.law.sums(asked).sum(axis=-1).ravel().clip(0.0)
+
+    def _resolved(self, relation: str, probe: Probe) -> Array:
+        name = self.table.coordinates.count_names[self.axis]
+        return resolved(
+            self.law,
+            *self._question(probe),
+            lambda place: f"P({name} {relation} {probe.starts[place]})",
+            _SMALLEST_SOUGHT,
+        ).ravel()
+
+
+def _in_runs(find: Callable[[Probe], Array], probe: Probe) -> Array:
+    runs = (probe.starts[k : k + LONGEST_RUN] for k in range(0, len(probe.starts), LONGEST_RUN))
+    return np.concatenate([[], *(find(probe._replace(starts=run)) for run in runs)])

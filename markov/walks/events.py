@@ -18,6 +18,7 @@ from qtoeplitz.support.arrays import Array
 
 from ..laws.probes import Estimated, Law, Probe, points, refined, tails
 from .digits import SOUGHT, lacking, resolved
+from .states import landings
 from .table import Change, Changes, MoveTable, to
 
 Kinds = tuple[Literal["near", "step", "reset"], ...]
@@ -141,7 +142,7 @@ class Flow(Law):
                 if kind == "step":
                     flat = _shifted(flat, asked[axis], probe, change, self._table.depth[axis])
                 else:
-                    flat = _weights(probe, _landings(len(rows), change)) @ flat
+                    flat = _weights(probe, landings(np.arange(len(rows)), change)) @ flat
                 flow = np.moveaxis(flat.reshape(probe.size, *rows.shape[1:]), 0, axis)
             total = total + flow
         return total
@@ -241,10 +242,6 @@ def _next_cell(count: int, change: Change, depth: int) -> int | None:
     if isinstance(change, to):
         return min(change.state, depth)
     return None if count == depth and change < 0 else min(count + change, depth)
-
-
-def _landings(count: int, change: Change) -> Array:
-    return np.full(count, change.state) if isinstance(change, to) else np.arange(count) + change
 
 
 def _weights(probe: Probe, values: Array) -> Any:

@@ -10,11 +10,10 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import check_entries
 
 from ..laws.probes import Law, points
-from .count_masses import probing
+from .count_masses import LONGEST_RUN, probing
 from .states import States, spread
 
 _STATES_AT_ONCE = 2**22  # 32 MB, where all the phases of a slice could be fifty times its size
-_LONGEST_RUN = 2**14  # a law may hold a vector of thousands of numbers for each value of a count
 
 
 def block(law: Law, states: States, picked: Mapping[int, Sequence[Any]]) -> Array:
@@ -63,7 +62,7 @@ def _runs(shape: Sequence[int], phases: int) -> list[tuple[slice, ...]]:
     if not shape:
         return [()]
     longest = max(shape)
-    width = min(max(_STATES_AT_ONCE * longest // (math.prod(shape) * phases), 1), _LONGEST_RUN)
+    width = min(max(_STATES_AT_ONCE * longest // (math.prod(shape) * phases), 1), LONGEST_RUN)
     axis, whole = shape.index(longest), (slice(None),) * len(shape)
     return [
         (*whole[:axis], slice(k, k + width), *whole[axis + 1 :]) for k in range(0, longest, width)

@@ -17,13 +17,12 @@ from qtoeplitz.support.truncation import check_entries
 from ..laws.expectation import DIGITS, values_of
 from ..laws.masses import UNDERFLOW
 from ..laws.probes import Estimated, Law, points, refined, tails
-from .count_masses import extent, probing
+from .count_masses import LONGEST_RUN, extent, probing
 from .digits import SMALLEST, SOUGHT, lacking, vouch
 from .states import States, spread
 
-MOST_STATES = 2**29  # some ten seconds, for an f that takes arrays
+MOST_STATES = 2**29  # up to half a minute, for an f that takes arrays
 _TILE_STATES = 2**18  # 2 MB an array, which stays in the cache
-_LONGEST_SIDE = 2**14  # a law may hold a vector of thousands of numbers for each value of a count
 _NEGLIGIBLE = 1e-14  # of the sum: about its own rounding
 _OF_TOL = 1e-2  # of the law's tol, so that leaving tiles out adds nothing to its error
 _FIRST_TILE = 1e-3  # of what is negligible, so that one tile serves an f of moderate size
@@ -88,6 +87,12 @@ class _TiledSum:
     def total(self) -> Any:
         self._refuse_if_too_wide()
         tiles = self._tiles()
+        whole = _added(list(tiles.values()))
+        if self._suffices(whole):
+            return whole.total
+        # The errors of single states are cautious, and add up to more than that of the whole law.
+        if self._suffices(whole._replace(doubt=whole.largest * self.law.error_estimate)):
+            return whole.total
         for corner in sorted(tiles, key=lambda corner: -tiles[corner].doubt):
             if self._suffices(_added(list(tiles.values()))):
                 break
@@ -212,14 +217,15 @@ def _sides(extents: Sequence[int], room: int) -> list[int]:
     """Sides that divide the extents evenly, and have a product of at most ``room``."""
     sides = [0] * len(extents)
     for done, axis in enumerate(np.argsort(extents)):
-        longest = min(max(int(room ** (1 / (len(extents) - done))), 1), _LONGEST_SIDE)
+        longest = min(max(int(room ** (1 / (len(extents) - done))), 1), LONGEST_RUN)
         sides[axis] = -(-extents[axis] // -(-extents[axis] // longest))
         room //= sides[axis]
     return sides
 
 
 def _added(tiles: Sequence[Tile]) -> Tile:
-    return Tile(*map(sum, zip(*tiles)))
+    totals, absolutes, doubts, largest = zip(*tiles)
+    return Tile(sum(totals), sum(absolutes), sum(doubts), max(largest))
 
 
 def _unresolved(total: Any, doubt: float) -> ConvergenceError:

@@ -15,14 +15,16 @@ from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.indexing import axis_range, dropped
 from qtoeplitz.support.truncation import entry_limit
 
-from ..laws.marginal import Marginal, checked_order
+from ..laws.marginal import checked_order
 from ..laws.probes import Law, points, powers
+from .count_marginal import CountMarginal
 from .count_masses import CountMasses, extent, probing
 from .digits import resolved
 from .events import EventLaw, Flow
 from .joint_blocks import block
 from .joint_expectation import expectation
 from .states import States
+from .support import Supported
 from .table import MoveTable
 
 if TYPE_CHECKING:
@@ -41,12 +43,16 @@ class JointDistribution(Summarized):
     """
 
     _law: Law
+    _by_state: Law
+    """The same, for the digits of single states."""
     _table: MoveTable
     _states: States
     _title: str
 
-    def __init__(self, law: Law, table: MoveTable, title: str = "Stationary law") -> None:
-        self._set(_law=law, _table=table, _states=States(table), _title=title)
+    def __init__(self, law: Law, table: MoveTable, title: str | None = None) -> None:
+        """A law that is not the table's stationary one has a ``title``, which says what it is."""
+        self._set(_law=law, _table=table, _states=States(table), _title=title or "Stationary law")
+        self._set(_by_state=law if title else Supported(law, table))
 
     def __getitem__(self, index: Any) -> Any:
         states = self._states
@@ -65,7 +71,7 @@ class JointDistribution(Summarized):
         if phase not in cell:
             return np.float64(0.0)
         probes, phases = [points([k]) for k in counts], np.eye(1, self._table.phases, phase)[0]
-        return resolved(self._law, probes, phases, lambda _: f"pi{list(parts)}").ravel()[0]
+        return resolved(self._by_state, probes, phases, lambda _: f"pi{list(parts)}").ravel()[0]
 
     def __iter__(self) -> NoReturn:
         if not self._states.counts:
@@ -79,7 +85,7 @@ class JointDistribution(Summarized):
         """The law of one coordinate: a `Marginal` for a count, and else a dict from its values."""
         states, place = self._states, self._states.place(axis)
         if place in states.counts:
-            return Marginal(CountMasses(self._law, self._table, states.axis(place)))
+            return CountMarginal(CountMasses(self._law, self._table, states.axis(place)))
         keys, members = states.groups([place])
         if len(keys) * len(members) > entry_limit() // 16:  # too many to ask for the digits of each
             masses = np.bincount(members, self._law.sums(probing(self._table, {})).ravel()).clip(0)
@@ -143,11 +149,11 @@ class JointDistribution(Summarized):
         States are added until the mass that is left is negligible. Raises ConvergenceError if f
         grows too fast for the sum to be resolved, and SizeLimitError past 2**29 states.
         """
-        return expectation(self._law, self._states, f)
+        return expectation(self._by_state, self._states, f)
 
     def rate(self, event: Hashable, *others: Hashable) -> float:
         """How often the event, or any of several, occurs in a unit of time, or in a step."""
-        return Flow(self._law, self._table, (event, *others), False).total()
+        return Flow(self._by_state, self._table, (event, *others), False).total()
 
     def before(self, event: Hashable, *others: Hashable) -> JointDistribution:
         """The law of the state that the event, or any of several, finds when it occurs."""
@@ -286,7 +292,7 @@ class JointDistribution(Summarized):
         return value(places[0]) if len(places) == 1 else np.array([value(p) for p in places])
 
     def _at(self, side: str, events: Sequence[Hashable]) -> JointDistribution:
-        flow = Flow(self._law, self._table, events, side == "after")
+        flow = Flow(self._by_state, self._table, events, side == "after")
         return JointDistribution(
             EventLaw(flow, self._table), self._table, f"Law {side} {flow.name}"
         )

@@ -13,7 +13,7 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 
 from ..errors import warn
-from .table import MoveTable
+from .table import Change, MoveTable, to
 
 
 class States:
@@ -130,6 +130,10 @@ class States:
             f"f must name its parameters after the coordinates {', '.join(self.names)}, as in "
             f"`lambda {self.names[0]}: ...`, but {reason}"
         )
+
+
+def landings(counts: Array, change: Change) -> Array:
+    return np.full(len(counts), change.state) if isinstance(change, to) else counts + change
 
 
 def spread(box: Array, values: Sequence[Any]) -> Array:
