@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import arithmetic, finite_blocks, jackson, scaling, stationary
+from . import arithmetic, finite_blocks, jackson, scaling, stationary, toeplitz
 from .toolbox import Toolbox
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
@@ -47,6 +47,7 @@ def main() -> None:
         "load": partial(stationary.against_load, picture),
         "qbd": finite_blocks.qbd,
         "mg1": finite_blocks.mg1,
+        "toeplitz": toeplitz.run,
         "levels": scaling.levels,
         "second-core": scaling.second_core,
         "startup": scaling.startup,

@@ -19,7 +19,11 @@ from ..support.truncation import check_length, current_size_limit
 from .parts import LARGEST_DENSE, FiniteParts
 from .patches import Patch, compressed, flipped, meet
 
-_NARROW = 2000
+_NARROW = 2000  # an inner size up to this lets the band be written out, in about 32 MB
+_PROBES = 4  # random vectors, which give a norm to within a factor of about 2
+_OVERSTATED = 4  # parts this many times the size of their sum are cancelling, beyond that doubt
+_DROWNED = 1e-4  # of the parts' size: four digits are lost, and each product would lose as many
+_NEGLIGIBLE = 1e-6  # of the operands' size: a result this small is a residual, and needs no digits
 
 
 def combine_finite(
@@ -57,11 +61,12 @@ def _uncancelled(a: FiniteParts, size: float) -> FiniteParts:
     ):
         return a
     block = FiniteParts((n, m), a.symbol, a.patches, a.limits)
-    seen = euclidean(block.times(np.random.default_rng(0).standard_normal((4, m)))) / 2
-    if seen < a.size / 4 and n * m <= LARGEST_DENSE**2:
+    seen = euclidean(block.times(np.random.default_rng(0).standard_normal((_PROBES, m))))
+    seen /= _PROBES**0.5
+    if seen < a.size / _OVERSTATED and n * m <= LARGEST_DENSE**2:
         whole = Patch(0, 0, Dense(a.entries(range(n), range(m))))
         return FiniteParts(a.shape, a.symbol._scaled(0.0), compressed([whole], a.shape, size))
-    if seen < 1e-4 * a.size and a.size > 1e-6 * size:
+    if seen < _DROWNED * a.size and a.size > _NEGLIGIBLE * size:
         raise SizeLimitError(
             f"the band of this result is wider than its {n} x {m} shape, and its symbol and its "
             f"corrections cancel; it must be dense, and that stops at {LARGEST_DENSE} rows"

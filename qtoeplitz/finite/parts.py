@@ -27,6 +27,8 @@ QUICKLY_DENSE = 256
 LARGEST_DENSE = 4096
 """Up to this size, so are those of a matrix that its symbol cannot serve."""
 _CUT_OFF = 100  # thresholds; a series that truncation has cut ends near one
+DENSE_SHARE = 4
+"""A correction whose rank passes n over this takes half the memory of an array, and more time."""
 
 
 class FiniteParts(Frozen):
@@ -73,7 +75,7 @@ class FiniteParts(Frozen):
         Its products have corrections of about that rank, so the QT form does not pay.
         """
         n, symbol = self.shape[0], self.symbol
-        long = max(n // 4, QUICKLY_DENSE) if n <= LARGEST_DENSE else LARGEST_DENSE
+        long = max(n // DENSE_SHARE, QUICKLY_DENSE) if n <= LARGEST_DENSE else LARGEST_DENSE
         level = _CUT_OFF * threshold(symbol.norm)
         ends = (symbol.lowest, symbol.highest)
         return any(abs(power) >= long and abs(symbol[power]) > level for power in ends)

@@ -12,6 +12,8 @@ from ..parts.lowrank import Corner, Dense, LowRank, factored
 from ..support.arrays import Array
 from ..support.truncation import check_length, threshold
 
+_PADDING = 4  # a dense patch may double on each side before factors are the cheaper form
+
 
 def picked(array: Array, places: range) -> Array:
     """The entries at these places of the last axis, which step by 1 or -1; 0 where it has none."""
@@ -49,7 +51,7 @@ class Window:
 def window(term: Any, rows: range, columns: range) -> Any:
     if isinstance(term, LowRank):
         return factored(picked(term._left, rows), picked(term._right, columns))
-    if isinstance(term, Dense) and len(rows) * len(columns) <= 4 * max(
+    if isinstance(term, Dense) and len(rows) * len(columns) <= _PADDING * max(
         DENSE_ENTRIES, term.array.size
     ):
         return Dense(picked(picked(term.array, columns).T, rows).T, term.noise)

@@ -13,11 +13,13 @@ from ..parts.lowrank import LowRank, factored
 from ..parts.symbol import symbol_sum
 from ..support.arrays import Array, padded_sum
 from ..support.truncation import check_entries, cut, threshold
-from .parts import NO_LIMIT, Parts
+from .parts import NO_LIMIT, InfiniteParts
 from .section_products import is_small, product_terms
 
 
-def combine(addends: Sequence[Parts], products: Sequence[tuple[Parts, Parts]] = ()) -> Parts:
+def combine(
+    addends: Sequence[InfiniteParts], products: Sequence[tuple[InfiniteParts, InfiniteParts]] = ()
+) -> InfiniteParts:
     """The sum of the addends and of the products of the pairs."""
     size = max([a.size for a in addends] + [a.size * b.size for a, b in products])
     pairs = [(a.symbol, b.symbol) for a, b in products]
@@ -35,14 +37,14 @@ def combine(addends: Sequence[Parts], products: Sequence[tuple[Parts, Parts]] = 
             limits.append(b.left_times(a.limit[None])[0])
     ranks = [term.rank for term in terms if isinstance(term, LowRank)]
     corner = compress(terms, size, max([1, *ranks]) if products else 0)
-    return Parts(symbol, corner, _limit(limits, size))
+    return InfiniteParts(symbol, corner, _limit(limits, size))
 
 
 def _limit(terms: list[Array], size: float) -> Array:
     return cut(padded_sum(*terms), threshold(size)).copy() if terms else NO_LIMIT
 
 
-def _product_terms(a: Parts, b: Parts) -> list[Term]:
+def _product_terms(a: InfiniteParts, b: InfiniteParts) -> list[Term]:
     """The correction of A0 B0, term by term."""
     terms: list[Term] = [a.symbol._product_defect(b.symbol)]
     if 0 not in b.corner.shape:

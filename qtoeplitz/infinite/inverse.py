@@ -13,17 +13,19 @@ from ..parts.lowrank import NO_CORNER, Corner, Dense, factored
 from ..parts.wiener_hopf import wiener_hopf
 from ..support.arrays import Array, padded_sum, stacked
 from ..support.errors import NotInvertibleError
-from ..support.truncation import EPS, check_entries, cut, threshold
-from .parts import NO_LIMIT, Parts
+from ..support.truncation import EPS, TINY, check_entries, cut, threshold
+from .parts import NO_LIMIT, InfiniteParts
 from .section_products import is_small, reach, section_with
 
-_SINGULAR = 32 * EPS
+_SINGULAR = 32 * EPS  # a reciprocal condition that the rounding of the coupling alone can give
+_TRIM_MARGIN = 4  # the correction is cut under the threshold, since the inverse magnifies the cut
+_LAPACK_BLOCK = 64  # columns of workspace, for LAPACK's blocked inverse
 
 
-class Inverse:
+class FactoredInverse:
     """A^-1, ready to act on vectors. Forming it as a matrix costs as much again, so that waits."""
 
-    def __init__(self, a: Parts) -> None:
+    def __init__(self, a: InfiniteParts) -> None:
         factors = wiener_hopf(a.symbol)
         self.symbol, self.lower, self.upper = (
             factors.inverse,
@@ -33,7 +35,7 @@ class Inverse:
         self.defect = self.lower._product_defect(self.upper)
         self.has_limit = bool(len(a.limit))
         self.W: Corner = NO_CORNER
-        self._toeplitz: Parts | None = None
+        self._toeplitz: InfiniteParts | None = None
         if self.has_limit or not (
             0 in a.corner.shape or is_small(self.defect.shape, a.corner.shape)
         ):
@@ -41,9 +43,9 @@ class Inverse:
         elif 0 not in a.corner.shape:
             self._by_sections(a)
 
-    def _by_sections(self, a: Parts) -> None:
-        self._toeplitz = Parts(self.symbol, Dense(self.defect.toarray()))
-        E = retrimmed(Dense(a.corner.toarray()), threshold(a.symbol.norm) / 4).toarray()
+    def _by_sections(self, a: InfiniteParts) -> None:
+        self._toeplitz = InfiniteParts(self.symbol, Dense(self.defect.toarray()))
+        E = retrimmed(Dense(a.corner.toarray()), threshold(a.symbol.norm) / _TRIM_MARGIN).toarray()
         if E.size:
             section = section_with(self._toeplitz, *E.shape[::-1])
             if len(E) >= E.shape[1]:
@@ -51,9 +53,9 @@ class Inverse:
             else:
                 self.W = Dense(matmul(capacitance_inverse(matmul(E, section)), E))
 
-    def _by_factors(self, a: Parts) -> None:
+    def _by_factors(self, a: InfiniteParts) -> None:
         # With the scale on U, the coupling has the scale of T^-1 A.
-        norms = row_norms(a.factors._right)[:, None] + 1e-300
+        norms = row_norms(a.factors._right)[:, None] + TINY
         left, right = a.factors._left * norms, a.factors._right / norms
         check_entries(
             len(left), max(a.corner.shape) + self.symbol.band, "the inverse of this matrix"
@@ -88,21 +90,21 @@ class Inverse:
         first = apply(b[None])
         return padded_sum(first, -apply(W._times(first)))[0]
 
-    def formed(self) -> Parts:
+    def formed(self) -> InfiniteParts:
         size = self.symbol.norm
         if self._toeplitz is not None:
-            return Parts(self.symbol, self._small_correction(self._toeplitz))
+            return InfiniteParts(self.symbol, self._small_correction(self._toeplitz))
         if not (self.has_limit or self.W.shape[0]):
-            return Parts(self.symbol, compress([self.defect], size))
+            return InfiniteParts(self.symbol, compress([self.defect], size))
         update = -self._left_times(self._rows)
         term, limit = factored(self._solved, update), NO_LIMIT
         size += term._size
         if self.has_limit:
             limit = self._constant * update[-1]
             limit = cut(limit, threshold(size + float(np.abs(limit).sum()))).copy()
-        return Parts(self.symbol, compress([self.defect, term], size, term.rank), limit)
+        return InfiniteParts(self.symbol, compress([self.defect, term], size, term.rank), limit)
 
-    def _small_correction(self, toeplitz: Parts) -> Corner:
+    def _small_correction(self, toeplitz: InfiniteParts) -> Corner:
         W, size = self.W.toarray(), self.symbol.norm
         if not W.size:
             return compress([toeplitz.corner], size)
@@ -124,7 +126,7 @@ def capacitance_inverse(coupling: Array) -> Array:
     size = 1 + lange("1", matrix)
     matrix.T.ravel()[:: len(matrix) + 1] += 1
     lu, pivots, zero_pivot = getrf(matrix, overwrite_a=True)
-    inverse = lu if zero_pivot else getri(lu, pivots, 64 * len(lu), overwrite_lu=True)[0]
+    inverse = lu if zero_pivot else getri(lu, pivots, _LAPACK_BLOCK * len(lu), overwrite_lu=True)[0]
     reciprocal_condition = 0.0 if zero_pivot else 1 / (size * lange("1", inverse))
     if not reciprocal_condition > _SINGULAR:
         raise NotInvertibleError(

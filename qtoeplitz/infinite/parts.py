@@ -17,7 +17,7 @@ from ..support.immutable import Frozen, cached_property, freeze
 NO_LIMIT = freeze(np.zeros(0))
 
 
-class Parts(Frozen):
+class InfiniteParts(Frozen):
     """T(symbol) + corner + e limit^T. The kernels work on these; `QT` checks and presents them."""
 
     symbol: Symbol
@@ -43,18 +43,18 @@ class Parts(Frozen):
     def dtype(self) -> np.dtype[Any]:
         return np.result_type(self.symbol.coefficients, self.corner.dtype, self.limit)
 
-    def mapped(self, symbol: Symbol, change: Callable[[Corner], Corner]) -> Parts:
+    def mapped(self, symbol: Symbol, change: Callable[[Corner], Corner]) -> InfiniteParts:
         """With another symbol, and one change made to the correction and the limit row."""
         limit = change(Dense(self.limit[None])).toarray()[0] if len(self.limit) else NO_LIMIT
-        return Parts(symbol, change(self.corner), limit)
+        return InfiniteParts(symbol, change(self.corner), limit)
 
-    def transposed(self) -> Parts:
+    def transposed(self) -> InfiniteParts:
         if len(self.limit):
             raise ValueError(
                 "a matrix with a limit row has no QT transpose, which would have a limit column; "
                 "multiply from the other side, as in x @ A"
             )
-        return Parts(self.symbol._transposed(), self.corner.T)
+        return InfiniteParts(self.symbol._transposed(), self.corner.T)
 
     def entries(self, rows: range, columns: range) -> Array:
         """The block at these indices, which are not negative."""

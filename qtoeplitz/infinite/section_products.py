@@ -3,6 +3,8 @@
 At these sizes a call costs more than its arithmetic, so each formula takes as few as it can.
 """
 
+import math
+
 import numpy as np
 
 from ..kernels.blas import matmul
@@ -11,18 +13,20 @@ from ..parts.lowrank import Dense
 from ..parts.symbol import Symbol
 from ..support.arrays import Array, unit_column
 from ..support.truncation import energies, kept
-from .parts import Parts
+from .parts import InfiniteParts
 
-_WORTH_BOUNDING = 80
+_WORTH_BOUNDING = 80  # with fewer rows, the bound costs more than the rows that it saves
+_SHORT_FACTOR = 16  # and if one of the two is this short, it can save few
+_LONGEST_SIDE = 2 * math.isqrt(DENSE_ENTRIES)  # sections of T(a) are square in the longer side
 
 
 def is_small(*shapes: tuple[int, int]) -> bool:
     """Whether dense arithmetic is the faster for corrections with these supports."""
     rows, columns = max([shape[0] for shape in shapes]), max([shape[1] for shape in shapes])
-    return rows * columns <= DENSE_ENTRIES and max(rows, columns) ** 2 <= 4 * DENSE_ENTRIES
+    return rows * columns <= DENSE_ENTRIES and max(rows, columns) <= _LONGEST_SIDE
 
 
-def section_with(a: Parts, rows: int, columns: int) -> Array:
+def section_with(a: InfiniteParts, rows: int, columns: int) -> Array:
     """The leading block of T(a) + E."""
     corner = a.corner.toarray()[:rows, :columns]
     out = a.symbol._view(rows, columns, 0).astype(
@@ -32,7 +36,7 @@ def section_with(a: Parts, rows: int, columns: int) -> Array:
     return out
 
 
-def product_terms(a: Parts, b: Parts, level: float) -> list[Dense]:
+def product_terms(a: InfiniteParts, b: InfiniteParts, level: float) -> list[Dense]:
     """The correction of A0 B0: T(a) E_b - H(a-) H(b+) as one product, and E_a B0 as another."""
     (a_rows, a_columns), (b_rows, b_columns) = a.corner.shape, b.corner.shape
     below, above = -a.symbol.lowest, b.symbol.highest
@@ -57,7 +61,7 @@ def product_terms(a: Parts, b: Parts, level: float) -> list[Dense]:
 def reach(a: Symbol, corner: Array, level: float) -> int:
     """The rows of T(a) @ corner that can matter. Both decay, so that is about half of them."""
     rows = len(corner) - a.lowest
-    if rows < _WORTH_BOUNDING or min(len(corner), -a.lowest) < 16:
+    if rows < _WORTH_BOUNDING or min(len(corner), -a.lowest) < _SHORT_FACTOR:
         return rows
     unit = level / a.norm
     norms = np.sqrt(energies(corner, unit).dot(unit_column(corner.shape[1])))

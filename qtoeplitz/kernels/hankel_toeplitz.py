@@ -9,9 +9,11 @@ from ..support.arrays import Array, fitted
 from . import fft
 from .blas import matmul
 
-_SHORT_KERNEL = 4
-_DIRECT_ENTRIES = 160 * 160
-_DIRECT_SINGLE_ROW = 500 * 500
+# Where direct sums cost what an FFT's calls and its three transforms do.
+_SHORT_KERNEL = 4  # terms, each one pass over many rows
+_SHORT_SINGLE_ROW = 16  # terms, for numpy's convolution of one row
+_DIRECT_ENTRIES = 160 * 160  # of a Toeplitz block that multiplies many rows
+_DIRECT_SINGLE_ROW = 500 * 500  # products in that convolution
 
 
 def _window(series: Array, first: int, length: int) -> Array:
@@ -51,7 +53,7 @@ def convolve(kernel: Array, rows: Array, start: int, count: int) -> Array:
     if not (rows.size and count and len(kernel)):
         return np.zeros((len(rows), count), np.result_type(kernel, rows))
     if len(rows) == 1 and (
-        len(kernel) * width <= _DIRECT_SINGLE_ROW or min(len(kernel), width) <= 16
+        len(kernel) * width <= _DIRECT_SINGLE_ROW or min(len(kernel), width) <= _SHORT_SINGLE_ROW
     ):
         return fitted(np.convolve(kernel, rows[0])[start:], count)[None]
     if width * count <= _DIRECT_ENTRIES or width <= _SHORT_KERNEL:

@@ -25,9 +25,9 @@ from ..parts.wiener_hopf import WienerHopf
 from ..support.arrays import padded_sum
 from ..support.errors import NotInvertibleError, SizeLimitError
 from ..support.truncation import EPS
+from .checked_inverses import finite_factors
 from .elimination import cauchy_elimination, definite_log_determinant
 from .finite_systems import SINGULAR, WIDE, FiniteSystem
-from .inverses import finite_factors
 from .pivoted import dense_lu, structured_lu
 
 _GRID_PER_BAND = 4  # log a decays as 1 / a does, so its two tails stay clear of each other

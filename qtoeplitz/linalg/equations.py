@@ -17,9 +17,19 @@ from ..support.errors import ConvergenceError, NotInvertibleError, SizeLimitErro
 from ..support.truncation import EPS, current_tolerance, relaxed
 from .systems import inv
 
-DOUBLINGS = 40
-_WELL_CONDITIONED = 1e3
-_WIDEST_STUCK_BAND = 20_000
+DOUBLINGS = 40  # 2**40 terms, which is enough for any ratio under CONTRACTING
+CONTRACTING = 1 - 1e-9  # a ratio of spectra nearer to 1 would leave under seven digits
+_WELL_CONDITIONED = 1e3  # a shift that costs only three digits ends the search
+_SHIFTS = 7  # of each sign, between the two spectra's radii; each costs two inverses
+_DEAD_SYMBOLS = 1e-30  # the square of the tolerance: a whole doubling past negligible
+_STILL_HEAVY = 0.1  # a weight that four more doublings would not bring under the tolerance
+_WIDEST_STUCK_BAND = 20_000  # a doubling then takes about a second, and the band keeps growing
+_DIVERGING = 1e8  # terms that have swollen this far have cost half the digits
+_SAMPLE_POINTS = 1200  # of each spectrum: their table of distances takes 12 MB
+_STEPS = 0.5 ** np.arange(0, 24, 1.5)  # places for a pole, down to 1e-7 of the way from the gap
+_FAR_AWAY = 1024  # diameters; a pole out there makes the circle a line
+_RESIDUAL = 1e4  # tolerances: DOUBLINGS steps, each with several truncated products
+_WORST_RESIDUAL = 1e-3  # of the right-hand side, however large the solution is
 
 
 def solve_stein(A: QT, B: QT, C: QT) -> QT:
@@ -35,7 +45,7 @@ def solve_stein(A: QT, B: QT, C: QT) -> QT:
         return checked(X, [X, -C], [(-(A @ X), B)], C._size, "Stein's equation")
 
     radius = float(np.abs(symbol_curve(A)).max() * np.abs(symbol_curve(B)).max())
-    X = _doubled(A, B, C) if radius < 1 - 1e-9 else None
+    X = _doubled(A, B, C) if radius < CONTRACTING else None
     if X is not None:
         with suppress(ConvergenceError):  # powers that swell before they die cost digits
             return verified(X)
@@ -48,7 +58,7 @@ def _resolvents(A: QT, B: QT) -> tuple[QT, QT]:
 
     Stein's equation is X (I - w B) - (A - w I) X B = C, whatever w is.
     """
-    radii = np.geomspace(2 * A._size + 1, 0.5 / (B._size + 1), 7).tolist()
+    radii = np.geomspace(2 * A._size + 1, 0.5 / (B._size + 1), _SHIFTS).tolist()
     best, least = None, math.inf
     for w in (0.0, 1.0, -1.0, *radii, *(-radius for radius in radii)):
         left, right = A - w * A**0, B**0 - w * B
@@ -76,7 +86,7 @@ def solve_sylvester(A: QT, B: QT, C: QT) -> QT:
     if max(C.shape) > ALWAYS_DENSE:
         real = A.dtype.kind != "c" and B.dtype.kind != "c"
         p, r, ratio = _separating_map(spectrum_sample(A), -spectrum_sample(B), real)
-        if ratio < 1 - 1e-9:
+        if ratio < CONTRACTING:
             with suppress(NotInvertibleError):  # the sample missed a part of a spectrum
                 P, Q = inv(A - r * eye_a), inv(B + p * eye_b)
                 X = _doubled(eye_a + (r - p) * P, eye_b + (r - p) * Q, (p - r) * (P @ C @ Q))
@@ -101,8 +111,10 @@ def _doubled(A: QT, B: QT, X: QT) -> QT | None:
         if weight <= current_tolerance() or not X._size:
             return X
         # Once the symbols' product has died, only an eigenvalue near 1 holds the sum up.
-        stuck = A.symbol.norm * B.symbol.norm < 1e-30 and weight > 0.1
-        if weight > 1e8 or (stuck and max(A.symbol.band, B.symbol.band) > _WIDEST_STUCK_BAND):
+        stuck = A.symbol.norm * B.symbol.norm < _DEAD_SYMBOLS and weight > _STILL_HEAVY
+        if weight > _DIVERGING or (
+            stuck and max(A.symbol.band, B.symbol.band) > _WIDEST_STUCK_BAND
+        ):
             return None
         balance = math.sqrt(B._size / A._size)
         with relaxed(weight):
@@ -115,16 +127,19 @@ def _doubled(A: QT, B: QT, X: QT) -> QT | None:
 
 def _separating_map(inside: Array, outside: Array, real: bool) -> tuple[Any, Any, float]:
     """The p and r that make |z - p| / |z - r| small on one set and large on the other."""
-    inside, outside = (points[:: max(len(points) // 1200, 1)] for points in (inside, outside))
+    inside, outside = (
+        points[:: max(len(points) // _SAMPLE_POINTS, 1)] for points in (inside, outside)
+    )
     gaps = np.abs(inside[:, None] - outside)
     i, j = np.unravel_index(gaps.argmin(), gaps.shape)
 
     def candidates(points: Array, nearest: Any, other: Any) -> Array:
         middle = complex(*((part.min() + part.max()) / 2 for part in (points.real, points.imag)))
-        steps = 0.5 ** np.arange(0, 24, 1.5)
         away = (nearest - other) / (abs(nearest - other) or 1.0) * gaps.max()
         out = np.r_[
-            nearest + steps * (middle - nearest), nearest + 1024 * steps**2 * away, points.mean()
+            nearest + _STEPS * (middle - nearest),
+            nearest + _FAR_AWAY * _STEPS**2 * away,
+            points.mean(),
         ]
         return out.real if real else out
 
@@ -144,7 +159,10 @@ def checked(X: QT, addends: list[QT], products: list[tuple[QT, QT]], size: float
     terms = max(a._size * b._size for a, b in products)
     # The residual is truncated like any result, so beside a huge X it would read 0.
     residual = max(sum_of_products(addends, products)._size, EPS * terms)
-    if residual > 1e4 * current_tolerance() * (terms + size) or residual > 1e-3 * size:
+    if (
+        residual > _RESIDUAL * current_tolerance() * (terms + size)
+        or residual > _WORST_RESIDUAL * size
+    ):
         raise ConvergenceError(
             f"{name} is left with a residual of {residual:.1e}, beside terms of size {size:.1e}: "
             "two spectra that must be apart meet, or nearly; check the coefficients",

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import scipy.linalg
 
-from ..finite.parts import LARGEST_DENSE
+from ..finite.parts import DENSE_SHARE, LARGEST_DENSE
 from ..matrix.quasi_toeplitz import QT, require_square
 from ..matrix.sections import from_dense
 from ..parts.symbol import Symbol
@@ -18,7 +18,7 @@ from .polynomials import power_sum
 _TAYLOR_RADIUS = 2.0  # some 20 terms, in 8 products; a wider radius would cancel digits
 _LARGEST_EXPONENT = 1e12  # the error is the tolerance times this, which leaves three digits
 _FEW_SQUARINGS = 8  # no more than these cannot make a band or a rank that is worth foreseeing
-_DENSE_SHARE = 4  # a correction whose rank passes n over this is cheaper as an array
+_DROPPED_TERM = 0.25  # tolerances; the terms after the first dropped one add less than it
 
 
 def expm(A: QT) -> QT:
@@ -33,7 +33,7 @@ def expm(A: QT) -> QT:
     B = A - centre * A**0
     squarings = max(0, math.ceil(math.log2(max(B._size, EPS) / _TAYLOR_RADIUS)))
     rank, reach = _oscillation(A) if squarings > _FEW_SQUARINGS else (0, 0)
-    if n <= LARGEST_DENSE and (A._parts.is_full or rank > n / _DENSE_SHARE):
+    if n <= LARGEST_DENSE and (A._parts.is_full or rank > n / DENSE_SHARE):
         X = _of_array(A)
     else:
         X = _taylor(B / 2**squarings, centre / 2**squarings)
@@ -53,7 +53,9 @@ def expm(A: QT) -> QT:
 def _taylor(B: QT, centre: complex) -> QT:
     """exp(centre I + B), for a B within the radius."""
     coefficients = [1.0]
-    while coefficients[-1] * B._size ** (len(coefficients) - 1) > current_tolerance() / 4:
+    while (
+        coefficients[-1] * B._size ** (len(coefficients) - 1) > _DROPPED_TERM * current_tolerance()
+    ):
         coefficients.append(coefficients[-1] / len(coefficients))
     factor = cmath.exp(centre) if isinstance(centre, complex) else math.exp(centre)
     return factor * power_sum(coefficients[:-1], B, converging=True)

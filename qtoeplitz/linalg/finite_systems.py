@@ -18,8 +18,8 @@ from ..support.errors import NotInvertibleError, SizeLimitError
 from ..support.immutable import Frozen, cached_property
 from ..support.truncation import EPS, current_size_limit, current_tolerance
 from .backward_error import ACCEPTED, SETTLED, refined
+from .checked_inverses import finite_inverse
 from .elimination import CauchyElimination, cauchy_elimination
-from .inverses import finite_inverse
 from .krylov import NUDGE, Solve, by_circulant, by_levinson
 from .pivoted import ROWS_PER_SIZE, PivotedLU, dense_lu, structured_lu
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..finite.patches import hull, meet
 from ..matrix.quasi_toeplitz import QT
 from ..matrix.sections import patches_of
+from ..support.indexing import LARGEST_INDEX
 from ..support.truncation import check_entries
 from .spectral_norm import spectral_norm
 from .systems import inv
@@ -49,7 +50,7 @@ def cond(A: QT, ord: float | str = np.inf) -> float:
 def _largest_row_sum(A: QT) -> float:
     """Only rows near an edge, a correction or the limit's columns differ from the next."""
     symbol, (patches, limits) = A.symbol, patches_of(A)
-    n, m = (int(min(length, 2**62)) for length in A.shape)
+    n, m = (int(min(length, LARGEST_INDEX)) for length in A.shape)
     marks = [range(0), range(m, m)] + [row.columns for row in limits]
     near = [range(mark.start - symbol.highest - 1, mark.stop - symbol.lowest + 1) for mark in marks]
     near += [range(patch.row - 1, patch.rows.stop + 1) for patch in patches]

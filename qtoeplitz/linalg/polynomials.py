@@ -9,6 +9,8 @@ from ..matrix.quasi_toeplitz import QT, require_square, sum_of_products
 from ..support.arrays import finite_series
 from ..support.truncation import relaxed
 
+_WEIGHT_MARGIN = 4  # a run's first term gives its weight, and the others add a few times that
+
 
 def polyval(p: ArrayLike, A: QT) -> QT:
     """p[0] A**n + ... + p[n] I: the highest power comes first, as in ``numpy.polyval``.
@@ -36,7 +38,7 @@ def power_sum(coefficients: Sequence[complex], A: QT, converging: bool = False) 
             else 1.0
         )
         terms = [c * power for c, power in zip(coefficients[first : first + run], powers)]
-        with relaxed(min(1.0, 4 * weight)):
+        with relaxed(min(1.0, _WEIGHT_MARGIN * weight)):
             value = sum_of_products(terms, products)
         products = [(value, powers[run])]
     return value

@@ -14,9 +14,21 @@ from ..parts.symbol import Symbol
 from ..parts.wiener_hopf import factors_and_winding
 from ..support.arrays import euclidean, fitted
 from ..support.errors import SizeLimitError
+from ..support.truncation import TINY
 
-_QUICKLY_DENSE = 600
-_BANDED_WORK = 4e8
+_QUICKLY_DENSE = 600  # rows whose singular values take about a tenth of a second
+_BANDED_WORK = 4e8  # multiplications in one Cholesky factorization, of the 50 that bisection takes
+_ROW_OVERHEAD = 4  # LAPACK's work on a row, in diagonals, beside its arithmetic
+_ENDS_APART = 1e6  # rows for each diagonal; the semi-infinite norm is then right to 1e-12
+_POINTS_PER_BAND = 16  # samples of the symbol
+_PEAK_SHARE = 0.98  # between samples that dense, the modulus rises by less than 2%
+_MOST_PEAKS = 32  # polished, of those that high; more are alike to far more digits
+_PEAK_PLACE = 1e-8  # of the spacing; the modulus is flat there, and so has twice the digits
+_ABOVE_THE_GAP = 1.1  # the norm of E bounds the gap, and the bracket starts clear of that
+_FIRST_FALL, _FALL = 4, 8  # of the bracket's lower end; each fall widens the factors' band as much
+_NEAREST_EDGE = 1e-4 / 3  # a root of the gap at which that band is about a million
+_ROUNDED_GAP = 1e-7  # and one whose square is lost in rounding
+_ROOT_PLACE, _BISECTED = 1e-14, 1e-15  # a few roundings of a matrix of size 1
 
 
 def spectral_norm(A: QT) -> float:
@@ -31,7 +43,7 @@ def largest_modulus(a: Symbol) -> float:
     """The maximum of |a| on the unit circle."""
     from scipy.optimize import minimize_scalar
 
-    length = fft.fast_length(16 * a.band)
+    length = fft.fast_length(_POINTS_PER_BAND * a.band)
     moduli = np.abs(unit_circle.samples(a.coefficients.astype(complex), a.lowest, length))
     peaks = np.flatnonzero((moduli >= np.roll(moduli, 1)) & (moduli >= np.roll(moduli, -1)))
     powers, spacing = np.arange(a.lowest, a.highest + 1), 2 * np.pi / length
@@ -40,10 +52,10 @@ def largest_modulus(a: Symbol) -> float:
         def negated(offset: float) -> float:
             return -abs(a.coefficients @ np.exp(-1j * spacing * (peak + offset) * powers))
 
-        return -minimize_scalar(negated, bounds=(-1, 1), options={"xatol": 1e-8}).fun
+        return -minimize_scalar(negated, bounds=(-1, 1), options={"xatol": _PEAK_PLACE}).fun
 
-    # Between samples this dense, the modulus rises by less than 2%.
-    highest = sorted(peaks[moduli[peaks] > 0.98 * moduli.max()], key=lambda k: -moduli[k])[:32]
+    high = peaks[moduli[peaks] > _PEAK_SHARE * moduli.max()]
+    highest = sorted(high, key=lambda k: -moduli[k])[:_MOST_PEAKS]
     return float(max([moduli.max(), *map(polished, highest)]))
 
 
@@ -69,21 +81,21 @@ def _semi_infinite(A: QT) -> float:
         )
         return float(np.linalg.eigvals(fitted(right, left.shape[1]) @ left.T).real.max()) - 1
 
-    high = 1.1 * math.sqrt(euclidean(E._right))
-    low, least = high / 4, 1e-4 * essential * math.sqrt(A.symbol.band) / 3 + 1e-7
+    high = _ABOVE_THE_GAP * math.sqrt(euclidean(E._right))
+    low, least = high / _FIRST_FALL, _NEAREST_EDGE * essential * A.symbol.band**0.5 + _ROUNDED_GAP
     try:
         while (last := excess(low)) < 0 and low > least:
-            high, low = low, max(low / 8, least)
+            high, low = low, max(low / _FALL, least)
     except SizeLimitError:
         return math.hypot(essential, _extrapolated(excess, high))
     if last < 0:
         return math.hypot(essential, _extrapolated(excess, low))
-    return math.hypot(essential, brentq(excess, low, high, xtol=1e-14))
+    return math.hypot(essential, brentq(excess, low, high, xtol=_ROOT_PLACE))
 
 
 def _extrapolated(excess: Callable[[float], float], low: float) -> float:
     """A root too near the edge to reach. There 1 / (1 + excess) is about linear in its argument."""
-    near, far = (1 / max(1 + excess(x), 1e-300) - 1 for x in (low, 2 * low))
+    near, far = (1 / max(1 + excess(x), TINY) - 1 for x in (low, 2 * low))
     return max(low - near * low / (far - near), 0.0) if far > near else 0.0
 
 
@@ -93,10 +105,10 @@ def _finite(A: QT) -> float:
         gram = A.H @ A if A.shape[1] == n else A @ A.H
         spans = [max(p.rows.stop - p.column, p.columns.stop - p.row) for p in patches_of(gram)[0]]
         width = max([gram.symbol.highest, *spans]) + 1
-        if n * (width + 4) ** 2 <= _BANDED_WORK:
+        if n * (width + _ROW_OVERHEAD) ** 2 <= _BANDED_WORK:
             return math.sqrt(_banded(gram, min(width, n)))
         # Cutting a side off at n moves the top of the spectrum by O((band / n)^2).
-        if n > 1e6 * gram.symbol.band:
+        if n > _ENDS_APART * gram.symbol.band:
             return math.sqrt(max(_semi_infinite(gram._seen_from(last)) for last in (False, True)))
     if max(A.shape) > LARGEST_DENSE:
         raise SizeLimitError(
@@ -112,7 +124,7 @@ def _banded(gram: QT, width: int) -> float:
     bands = np.array([fitted(-sparse.diagonal(-k), gram.shape[0]) for k in range(width)])
     pbtrf = scipy.linalg.get_lapack_funcs("pbtrf", (bands,))
     low, high = 0.0, 2 * gram._size
-    while high - low > 1e-15 * high and high > 1e-300:
+    while high - low > _BISECTED * high and high > TINY:
         middle, shifted = (low + high) / 2, bands.copy(order="F")
         shifted[0] += middle
         low, high = (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..finite.parts import LARGEST_DENSE
-from ..infinite.inverse import Inverse
+from ..infinite.inverse import FactoredInverse
 from ..matrix.quasi_toeplitz import QT, inverse_of, require_square, sum_of_products
 from ..matrix.sections import from_dense
 from ..parts.vector import Vector, as_vector, truncated_vector
@@ -15,8 +15,8 @@ from ..support.errors import SizeLimitError
 from ..support.immutable import Frozen, cached_property
 from ..support.truncation import current_size_limit
 from .backward_error import refined, relative
+from .checked_inverses import semi_infinite_inverse, spoilt_by_rounding
 from .finite_systems import FiniteSystem
-from .inverses import semi_infinite_inverse, spoilt_by_rounding
 
 
 class Factorization(Frozen):
@@ -24,7 +24,7 @@ class Factorization(Frozen):
 
     matrix: QT
     """The matrix A."""
-    _factors: Inverse | FiniteSystem
+    _factors: FactoredInverse | FiniteSystem
 
     @cached_property
     def _inverse(self) -> QT | None:
@@ -39,7 +39,7 @@ class Factorization(Frozen):
             B = finite_array(B, "the right-hand side", 2 if np.ndim(B) == 2 else 1)
         if isinstance(B, QT):
             return self._solve_matrix(B)
-        if isinstance(system, Inverse):
+        if isinstance(system, FactoredInverse):
             is_vector = isinstance(B, Vector) or B.ndim == 1
             return self._solve_vector(as_vector(B)) if is_vector else self._solve_matrix(QT(0.0, B))
         is_short = isinstance(B, Vector) or (B.ndim == 1 and len(B) < n)
@@ -58,7 +58,7 @@ class Factorization(Frozen):
         A, factors = self.matrix, self._factors
 
         def rough(b: Vector) -> Vector:
-            if isinstance(factors, Inverse) and not (factors.has_limit or b.limit):
+            if isinstance(factors, FactoredInverse) and not (factors.has_limit or b.limit):
                 x = factors.solve(b.head, left)  # a vector that decays needs no more than these
                 return truncated_vector(x, 0.0, float(np.abs(x).max(initial=0.0)))
             assert self._inverse is not None
@@ -118,7 +118,7 @@ def factorize(A: QT) -> Factorization:
 
 def _unprepared(A: QT) -> Factorization:
     require_square(A, "an inverse")
-    factors = FiniteSystem(A) if A._is_finite else Inverse(A._parts)
+    factors = FiniteSystem(A) if A._is_finite else FactoredInverse(A._parts)
     return Factorization._of(matrix=A, _factors=factors)
 
 

@@ -8,24 +8,25 @@ from numpy.typing import ArrayLike
 
 from ..finite.parts import FiniteParts, limit_piece
 from ..finite.patches import Patch, flipped
-from ..infinite.parts import NO_LIMIT, Parts
+from ..infinite.parts import NO_LIMIT, InfiniteParts
 from ..parts.compression import compress, revealed
 from ..parts.lowrank import NO_CORNER, Corner, Dense, LowRank
 from ..parts.symbol import as_symbol
 from ..support.arrays import Array, finite_array
+from ..support.indexing import LARGEST_INDEX
 from ..support.truncation import check_length
 
 
 def built(
     symbol: Any, correction: Any, limit: ArrayLike | None, shape: Any, end_correction: Any
-) -> Parts | FiniteParts:
+) -> InfiniteParts | FiniteParts:
     row = NO_LIMIT if limit is None else np.trim_zeros(finite_array(limit, "limit", 1), "b")
     check_length(len(row), "the limit row")
     top, end = _corner(correction, "correction"), _corner(end_correction, "end_correction")
-    if shape is None or (isinstance(shape, tuple) and shape == Parts.shape):
+    if shape is None or (isinstance(shape, tuple) and shape == InfiniteParts.shape):
         if end_correction is not None:
             raise ValueError("a semi-infinite matrix has no end for end_correction; give a shape")
-        return Parts(as_symbol(symbol), _tight(top), row)
+        return InfiniteParts(as_symbol(symbol), _tight(top), row)
     n, m = checked_shape(shape)
     for name, used in (
         ("correction", top.shape),
@@ -47,7 +48,7 @@ def built(
 def checked_shape(shape: Any) -> tuple[int, int]:
     try:
         n, m = map(operator.index, shape)
-        if min(n, m) > 0 and max(n, m) < 2**62:
+        if min(n, m) > 0 and max(n, m) < LARGEST_INDEX:
             return n, m
     except (TypeError, ValueError):
         pass
@@ -74,9 +75,9 @@ def _tight(corner: Corner) -> Corner:
     return Dense(corner.array[: rows[-1] + 1, : columns[-1] + 1].copy()) if len(rows) else NO_CORNER
 
 
-def corner_of(parts: Parts | FiniteParts, at_end: bool) -> LowRank:
+def corner_of(parts: InfiniteParts | FiniteParts, at_end: bool) -> LowRank:
     """One of the two corrections. A patch belongs to the corner that it is nearer to."""
-    if isinstance(parts, Parts):
+    if isinstance(parts, InfiniteParts):
         return revealed(NO_CORNER if at_end else parts.corner)
     n, m = parts.shape
     patches = [
@@ -103,8 +104,8 @@ def corner_of(parts: Parts | FiniteParts, at_end: bool) -> LowRank:
     return flipped(corner) if at_end else corner
 
 
-def limit_of(parts: Parts | FiniteParts) -> Array:
-    if isinstance(parts, Parts):
+def limit_of(parts: InfiniteParts | FiniteParts) -> Array:
+    if isinstance(parts, InfiniteParts):
         return parts.limit
     width = max((row.columns.stop for row in parts.limits), default=0)
     return sum(

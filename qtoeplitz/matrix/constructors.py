@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..infinite.parts import Parts
+from ..infinite.parts import InfiniteParts
 from ..kernels.hankel_toeplitz import Hankel
 from ..parts.compression import compress
 from ..parts.symbol import Symbol, scalar
@@ -35,7 +35,7 @@ def hankel(c: ArrayLike, *, shape: tuple[int, int] | None = None) -> QT:
     """
     series = finite_series(c, "c")
     corner = compress([Hankel(series)], float(np.abs(series).sum()), 1)
-    matrix = QT._of(_parts=Parts(Symbol([series.dtype.type(0)]), corner))
+    matrix = QT._of(_parts=InfiniteParts(Symbol([series.dtype.type(0)]), corner))
     return matrix if shape is None else section(matrix, shape)
 
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from ..finite.parts import FiniteParts, limit_piece
 from ..finite.patches import Patch
-from ..infinite.parts import NO_LIMIT, Parts
+from ..infinite.parts import NO_LIMIT, InfiniteParts
 from ..parts.lowrank import NO_CORNER, Corner, Dense, LowRank, factored
 from ..parts.symbol import laurent
 from ..support.arrays import Array
 from ..support.truncation import DEFAULT_SIZE_LIMIT, check_entries, check_length, current_size_limit
 from .arguments import checked_shape
+from .atomic_write import replacing
 from .quasi_toeplitz import QT
-from .replacing import replacing
 from .sections import patches_of
 
 FORMAT, VERSION = "qtoeplitz.QT", 1
@@ -137,7 +137,7 @@ def _foreign(name: str) -> ValueError:
     return ValueError(f"{name} is an archive that qtoeplitz.save did not write; try numpy.load")
 
 
-def _read(archive: zipfile.ZipFile) -> Parts | FiniteParts:
+def _read(archive: zipfile.ZipFile) -> InfiniteParts | FiniteParts:
     coefficients, lowest = _field(archive, "symbol", 1), int(_field(archive, "lowest", 0, "i"))
     _require(-len(coefficients) < lowest <= 0, "the symbol's powers do not include 0")
     symbol = laurent(coefficients, lowest)
@@ -149,7 +149,7 @@ def _read(archive: zipfile.ZipFile) -> Parts | FiniteParts:
     if shape == (-1, -1):
         _require(places in ([], [[0, 0]]) and starts in ([], [0]), "a part is not at the top left")
         corner = patches[0].term if patches else NO_CORNER
-        return Parts(symbol, corner, limits[0].term.array[0] if limits else NO_LIMIT)
+        return InfiniteParts(symbol, corner, limits[0].term.array[0] if limits else NO_LIMIT)
     n, m = checked_shape(shape)
     for patch in patches + limits:
         fits = min(patch[:2]) >= 0 and patch.rows.stop <= n and patch.columns.stop <= m

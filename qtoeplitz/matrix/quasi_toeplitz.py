@@ -28,6 +28,8 @@ from ..support.truncation import check_entries, threshold
 from .arguments import built, corner_of, limit_of
 from .vector_products import times_vector, vector_times
 
+_SHOWN = 5  # rows and columns in a repr: complex ones fill a line
+
 
 class QT(Frozen):
     """The quasi-Toeplitz matrix A = T(a) + E + e v^T: semi-infinite, or finite with a ``shape``.
@@ -47,7 +49,7 @@ class QT(Frozen):
     """
 
     _parts: Any
-    """Parts, or FiniteParts."""
+    """InfiniteParts, or FiniteParts."""
     __array_ufunc__ = None
 
     def __init__(
@@ -250,12 +252,14 @@ class QT(Frozen):
         )
 
     def __repr__(self) -> str:
-        corner = np.array2string(self[:5, :5], precision=4, max_line_width=120)
+        corner = np.array2string(self[:_SHOWN, :_SHOWN], precision=4, max_line_width=120)
         return f"{self._headline()}\n{corner}"
 
     def _repr_html_(self) -> str:
-        rows = [row + ["…"] * (self.shape[1] > 5) for row in self[:5, :5].tolist()]
-        return html_table(self._headline(), rows + [["⋮"] * len(rows[0])] * (self.shape[0] > 5))
+        rows = [row + ["…"] * (self.shape[1] > _SHOWN) for row in self[:_SHOWN, :_SHOWN].tolist()]
+        return html_table(
+            self._headline(), rows + [["⋮"] * len(rows[0])] * (self.shape[0] > _SHOWN)
+        )
 
 
 def eye(n: int | None = None) -> QT:

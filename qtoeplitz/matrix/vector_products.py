@@ -6,13 +6,13 @@ import numpy as np
 
 from ..finite.parts import FiniteParts
 from ..finite.patches import meet
-from ..infinite.parts import Parts
+from ..infinite.parts import InfiniteParts
 from ..parts.vector import Vector, as_vector, truncated_vector
 from ..support.arrays import finite_array, padded_sum
 from ..support.truncation import check_entries, check_length, current_size_limit
 
 
-def times_vector(parts: Parts | FiniteParts, value: Any) -> Any:
+def times_vector(parts: InfiniteParts | FiniteParts, value: Any) -> Any:
     if isinstance(parts, FiniteParts):
         return _finite_product(parts, value, left=False)
     x = as_vector(value)
@@ -25,7 +25,7 @@ def times_vector(parts: Parts | FiniteParts, value: Any) -> Any:
     return truncated_vector(head, limit, parts.size * x._size)
 
 
-def vector_times(value: Any, parts: Parts | FiniteParts) -> Any:
+def vector_times(value: Any, parts: InfiniteParts | FiniteParts) -> Any:
     if isinstance(parts, FiniteParts):
         return _finite_product(parts, value, left=True)
     x = as_vector(value)

@@ -39,11 +39,17 @@ class Term(Protocol):
     def toarray(self) -> Array: ...
 
 
-DENSE_ENTRIES = 150 * 150
-_OVERSAMPLING = 6
-_NOISE_CEILING = 200 * EPS
-_SEED = 20190722
-_STORED_PROBES = 64, 4096
+DENSE_ENTRIES = 150 * 150  # up to here, adding entries costs less than the calls of a QR and an SVD
+_ALL_DENSE_ENTRIES = 3 * DENSE_ENTRIES  # or up to here, if no term has factors yet
+_OVERSAMPLING = 6  # probes beyond the rank; Halko, Martinsson and Tropp advise 5 to 10
+_USUAL_RANK = 12  # the least that is expected, for a second round of probes costs more than a few
+_RANK_GROWTH = 2  # room for a product's rank to pass that of its largest term
+_PROBE_BATCH = 8  # the FFT's largest batch
+_THIN = 24  # the first round of probes: a corner with no more rows is its own factor
+_QR_BLOCK = 16  # reflectors applied at once; ranks are seldom over twice this
+_NOISE_CEILING = 200 * EPS  # of the operands' size: the most that rounding in FFTs and QR explains
+_SEED = 20190722  # any fixed one makes results repeat
+_STORED_PROBES = 64, 4096  # 2 MB, which serves all but heavy loads without drawing again
 
 
 def compress(terms: Sequence[Term], size: float, expected_rank: int = 0) -> Corner:
@@ -54,7 +60,7 @@ def compress(terms: Sequence[Term], size: float, expected_rank: int = 0) -> Corn
         return NO_CORNER
     rows, columns = max([term.shape[0] for term in terms]), max([term.shape[1] for term in terms])
     if rows * columns <= DENSE_ENTRIES or (
-        rows * columns <= 3 * DENSE_ENTRIES and all(isinstance(term, Dense) for term in terms)
+        rows * columns <= _ALL_DENSE_ENTRIES and all(isinstance(term, Dense) for term in terms)
     ):
         return _trimmed_dense(_dense_sum(terms, rows, columns), level)
     check_length(max(rows, columns) // 2, "a result whose correction reaches this far")
@@ -68,7 +74,7 @@ def as_factors(corner: Corner) -> LowRank:
     """The correction as U V^T, for arithmetic with large operands."""
     if isinstance(corner, LowRank):
         return corner
-    if min(corner.shape) > 4 * _OVERSAMPLING:
+    if min(corner.shape) > _THIN:
         return _sampled([corner], corner._size, 0, corner.noise)
     return exact_factors(corner)
 
@@ -142,7 +148,7 @@ class _Reflectors:
     def __init__(self, vectors: Array) -> None:
         geqrt, self._gemqrt = get_lapack_funcs(("geqrt", "gemqrt"), (vectors,))
         count = min(vectors.shape)
-        packed, self._blocks, _ = geqrt(min(count, 16), vectors.T, overwrite_a=True)
+        packed, self._blocks, _ = geqrt(min(count, _QR_BLOCK), vectors.T, overwrite_a=True)
         self._packed = packed[:, :count]
         self.triangle = np.triu(packed[:count])
 
@@ -194,7 +200,8 @@ def _action(terms: Sequence[Term], vectors: Array) -> Array:
 def _sampled(terms: Sequence[Term], size: float, expected_rank: int, noise: float = 0.0) -> LowRank:
     rows, columns = map(max, zip(*(term.shape for term in terms)))
     level = threshold(size, noise / 2)
-    count = 8 * ((max(expected_rank, 12) + _OVERSAMPLING + 9) // 8)
+    count = max(expected_rank, _USUAL_RANK) + _RANK_GROWTH + _OVERSAMPLING
+    count += -count % _PROBE_BATCH
     images = _action(terms, probes(0, count, columns))
     while True:
         count = len(images)

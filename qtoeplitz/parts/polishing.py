@@ -20,6 +20,7 @@ from .symbol import Symbol, laurent
 _NEWTON_STEPS = 30  # from a poor start each only halves the error; near the end it is squared
 _ROUNDING = 16 * EPS  # what the product u l leaves of a, relative to |u| |l|
 _GRID_PER_BAND = 8  # 1 / a was cut at its noise, so its true band can be four times as wide
+_FIRST_TRY = 4  # that share of the grid is twice the rough band, which is usually enough
 _EXACT_BITS = 21  # a sum of 2**10 products of two such numbers fits in a float's 53
 _DIRECT_TERMS = 256  # a triangular solve of this size costs what the calls of one FFT product do
 
@@ -82,7 +83,7 @@ def _reciprocal(series: Array, longest: int) -> Array | None:
         rest = b[n // 2 :] - convolve(series, reaching, reaching.shape[1], n - n // 2)[0]
         return np.concatenate((head, divided(rest)))
 
-    for count in longest // 4, longest:
+    for count in longest // _FIRST_TRY, longest:
         with np.errstate(all="ignore"):
             out = divided(fitted(np.ones(1, series.dtype), count))
             size = float(np.abs(out).max())

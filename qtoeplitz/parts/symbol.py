@@ -17,7 +17,12 @@ from ..support.arrays import Array, finite_array, finite_series, is_complex_numb
 from ..support.immutable import Frozen, cached_property
 from ..support.truncation import EPS, check_length, energies, kept, threshold
 
-_FUNCTION_NOISE = 1000 * EPS
+_FUNCTION_NOISE = 1000 * EPS  # the rounding that a user's formula may have in each value
+_FIRST_GRID = 64  # points; a coarser grid has too few coefficients to show a plateau
+_FFT_NOISE = 8 * EPS  # an imaginary part under this is the transform's rounding
+_GRID_PER_BAND = 8  # a band this far inside its grid cannot be aliased
+_SETTLED_GROWTH = 1.25  # a band that grows less than this, when the grid doubles, has settled
+_DROP_MARGIN = 16  # a whole symbol is dropped only this far under the matrix's threshold
 # Angles that lie on no grid, where aliasing cannot hide.
 _OFF_GRID = np.exp(1j * np.array([0.7390851332, 2.2360679775, -1.3247179572]))
 
@@ -63,7 +68,7 @@ class Symbol(Frozen):
         off the grid. It is real if f(conj z) = conj f(z). Raises ValueError where f is not
         finite, and SizeLimitError if it is too rough for its series to end within the limit.
         """
-        length, last_band = 64, 0
+        length, last_band = _FIRST_GRID, 0
         while True:
             check_length(length // 2, "the series of this function (is it smooth on the circle?)")
             values = _sampled(f, unit_circle.grid(length))
@@ -71,12 +76,12 @@ class Symbol(Frozen):
             found = unit_circle.resolved(values, length, _FUNCTION_NOISE * length**0.5)
             if found is not None:
                 coefficients, lowest = found
-                if np.abs(coefficients.imag).max() <= threshold(size, 8 * EPS * size):
+                if np.abs(coefficients.imag).max() <= threshold(size, _FFT_NOISE * size):
                     coefficients = coefficients.real.copy()
                 symbol = laurent(coefficients, lowest)
                 misfit = np.abs(symbol(_OFF_GRID) - _sampled(f, _OFF_GRID)).max()
                 # A rough function's aliased tail is flat too, but its band grows with the grid.
-                settled = symbol.band <= max(length / 8, 1.25 * last_band)
+                settled = symbol.band <= max(length / _GRID_PER_BAND, _SETTLED_GROWTH * last_band)
                 if settled and misfit <= length * threshold(size, _FUNCTION_NOISE * size):
                     return symbol
                 last_band = symbol.band
@@ -215,7 +220,7 @@ def symbol_sum(
     It is dropped only if all of it is negligible in a matrix of size ``whole``.
     """
     size = max([a.norm for a in addends] + [a.norm * b.norm for a, b in products])
-    if size <= threshold(whole) / 16:
+    if size <= threshold(whole) / _DROP_MARGIN:
         kind = np.result_type(*(a.coefficients for a in (*addends, *chain(*products))))
         return laurent(np.zeros(1, kind), 0)
     level = threshold(size)

@@ -20,6 +20,17 @@ _VANISHING = 16 * EPS  # of the norm: a sample this small is the rounding of its
 HARMLESS_CONDITION = 400
 """The factors leave a misfit of eps condition^2 at worst. Up to here, that passes every check."""
 _SOUND = 100  # tolerances; a tenth of the backward error that an inverse may have in all
+_FIRST_GRID = 256  # points; a smaller FFT costs as much, in calls
+_GRID_PER_REACH = 6  # 1 / a is seldom over twice as long as a, and needs room for its plateau
+_SPARE_POINTS = 512  # a short symbol gets up to this many more, since they cost next to nothing
+_GRID_PER_BAND = 2.7  # both tails of 1 / a, and a last quarter of each for the plateau
+_FFT_NOISE = 8 * EPS  # of the norm, in each sample of a
+_NOISE_MARGIN = 8  # 1 / u and 1 / l add the rounding of three more transforms
+_MIDDLE = 7 / 16, 9 / 16  # of the grid: where the series of log a must have died out
+_SEARCHED_SPACINGS = 4  # a zero that spoils the grid lies this near the least sample
+_SEARCHED_DECAY = 8  # and z^band changes by at most exp of this, so that no term overflows
+_ZERO_STEPS = 60  # a multiple zero gains a bit or so in each
+_ZERO_PLACE = 1e-9  # of its distance from the circle
 
 
 class VanishingSymbolError(NotInvertibleError):
@@ -98,8 +109,8 @@ def _polished(rough: WienerHopf) -> WienerHopf:
 def factors_and_winding(a: Symbol) -> tuple[WienerHopf, int]:
     """The winding number w of a, and the factors of a / z**w."""
     # A small grid costs less than a second attempt does.
-    reach = max(-a.lowest, a.highest)
-    length = fft.fast_length(max(256, 6 * reach + min(6 * reach, 512)))
+    points = _GRID_PER_REACH * max(-a.lowest, a.highest)
+    length = fft.fast_length(max(_FIRST_GRID, points + min(points, _SPARE_POINTS)))
     while True:
         values = unit_circle.samples(a.coefficients, a.lowest, length)
         modulus = np.abs(values)
@@ -112,7 +123,7 @@ def factors_and_winding(a: Symbol) -> tuple[WienerHopf, int]:
         check_length(
             max(band, length // 2), "the inverse of a symbol with a zero this near |z| = 1"
         )
-        length = fft.fast_length(max(2 * length, int(2.7 * band)))
+        length = fft.fast_length(max(2 * length, int(_GRID_PER_BAND * band)))
 
 
 def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[WienerHopf, int] | None:
@@ -128,11 +139,10 @@ def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[Wiene
         phase += 2 * np.pi * winding / length * np.arange(len(values))
     # Rounding moves a by about eps |a|, and so moves log a by that over a.
     condition = a.norm / modulus
-    noise = 8 * EPS * euclidean(condition) / math.sqrt(len(condition))
+    noise = _FFT_NOISE * euclidean(condition) / math.sqrt(len(condition))
     logarithm = fft.inverse_transform(1j * (phase - phase[0]) - np.log(condition), length)
-    if np.abs(logarithm[7 * length // 16 : 9 * length // 16]).max() > max(
-        noise, current_tolerance()
-    ):
+    middle = logarithm[int(_MIDDLE[0] * length) : int(_MIDDLE[1] * length)]
+    if np.abs(middle).max() > max(noise, current_tolerance()):
         return None
     if winding:
         values = values * unit_circle.grid(length, real) ** -winding
@@ -142,7 +152,7 @@ def _split(a: Symbol, values: Array, modulus: Array, length: int) -> tuple[Wiene
     inverse = 1 / values
     symbols = []
     for samples in (inverse, inverse / lower_inverse, lower_inverse):
-        series = unit_circle.resolved(samples, length, 8 * noise)
+        series = unit_circle.resolved(samples, length, _NOISE_MARGIN * noise)
         if series is None:
             return None
         symbols.append(laurent(series[0], series[1]))
@@ -170,9 +180,9 @@ def _band_of_inverse(a: Symbol, angle: float, spacing: float) -> float:
     It saves doubling the grid all the way to the size limit when a zero lies on the circle.
     """
     powers = np.arange(a.lowest, a.highest + 1)
-    reach = min(4 * spacing, 8 / a.band)
+    reach = min(_SEARCHED_SPACINGS * spacing, _SEARCHED_DECAY / a.band)
     zero = complex(angle)
-    for _ in range(60):
+    for _ in range(_ZERO_STEPS):
         terms = a.coefficients * np.exp(1j * zero * powers)
         value, weighted = terms.sum(), terms * powers
         slope, curvature = 1j * weighted.sum(), -(weighted * powers).sum()
@@ -184,7 +194,7 @@ def _band_of_inverse(a: Symbol, angle: float, spacing: float) -> float:
         zero -= step
         if abs(zero - angle) > reach:
             return 0.0
-        if abs(step) <= 1e-9 * abs(zero.imag) or abs(value) <= EPS * a.norm:
+        if abs(step) <= _ZERO_PLACE * abs(zero.imag) or abs(value) <= EPS * a.norm:
             break
     on_circle = abs((a.coefficients * np.exp(1j * zero.real * powers)).sum())
     _refuse_zero(a, on_circle / math.sqrt(a.band), zero.real)

@@ -20,10 +20,17 @@ from ..support.arrays import Array, fitted, stacked
 from ..support.errors import NotInvertibleError, SizeLimitError
 from ..support.truncation import EPS, check_length, size_limit
 
-_NARROW_BAND = 32
+_NARROW_BAND = 32  # up to this degree, the roots cost less than the FFTs, and are accurate
+_LEAST_SCALE = 1e-9  # of the norm: an eigenvalue nearer to 0 has under seven digits
+_LENGTH_MARGIN = 1.2  # a multiple root decays more slowly than its modulus says
+ROUNDING = 1e-13  # in an eigenvalue or a vector of size 1, after the search's few hundred roundings
+_VECTOR_NOISE = 16.0  # tolerances: taking off the limit leaves a few roundings in every entry
+_LONGEST_FACTOR = 2**15  # keeps one evaluation to milliseconds; a point nearer the curve is skipped
+_FACTOR_PER_BAND = 16  # and a wide symbol gets that many of its own bands more
+_ON_THE_CIRCLE = 1e-9  # a root this near it needs 1e10 terms, and rounding may choose its side
 
 
-class Split(NamedTuple):
+class FactorSeries(NamedTuple):
     """The series of 1 / u in z and of 1 / l in 1 / z, as far as they are needed."""
 
     winding: int
@@ -56,13 +63,13 @@ class Characteristic:
 
     def scale(self, s: complex) -> float:
         """The unit of distance near s. A large correction may dwarf both the curve and s."""
-        return max(abs(s), self.symbol.norm, 1e-9)
+        return max(abs(s), self.symbol.norm, _LEAST_SCALE)
 
     def eigenvector(self, s: complex, y: Array) -> Vector:
         rough = self._split(s, 1)
         assert rough is not None
         check_length(rough.length, "an eigenvector this near the symbol's curve")
-        count = self.support + self.symbol.band + int(1.2 * rough.length)
+        count = self.support + self.symbol.band + int(_LENGTH_MARGIN * rough.length)
         split = self._split(s, count + self.symbol.band)
         assert split is not None
         x = y @ self._solved(split, count)[1]
@@ -70,11 +77,11 @@ class Characteristic:
             y[-1] * self.weight * split.upper_at_one * split.lower_at_one if len(self.limit) else 0
         )
         peak = x[np.abs(x).argmax()]
-        if abs(limit / peak) > 1e-13:
-            return truncated_vector((x - limit) / peak, limit / peak, 16.0)
+        if abs(limit / peak) > ROUNDING:
+            return truncated_vector((x - limit) / peak, limit / peak, _VECTOR_NOISE)
         return truncated_vector(x / peak / np.linalg.norm(x / peak), 0.0, 1.0)
 
-    def _solved(self, split: Split, count: int) -> tuple[Array, Array]:
+    def _solved(self, split: FactorSeries, count: int) -> tuple[Array, Array]:
         """For each column of U: the entries of h that must vanish, and the first ones of x."""
         skip, width = -split.winding, self.left.shape[1]
         upper = fitted(split.upper, max(width, 1))
@@ -83,28 +90,28 @@ class Characteristic:
             h = np.vstack([h, np.full(skip + count, self.weight * split.upper_at_one)])
         return h[:, :skip], convolve(split.lower, h[:, skip:], 0, count)
 
-    def _split(self, s: complex, count: int) -> Split | None:
+    def _split(self, s: complex, count: int) -> FactorSeries | None:
         if self.symbol.band <= _NARROW_BAND:
             return self._by_roots(s, count)
         try:
-            with size_limit(2**15 + 16 * self.symbol.band):
+            with size_limit(_LONGEST_FACTOR + _FACTOR_PER_BAND * self.symbol.band):
                 factors, winding = factors_and_winding(self.symbol - s)
         except (NotInvertibleError, SizeLimitError):
             return None
         upper, lower = factors.upper_inverse.coefficients, factors.lower_inverse.coefficients[::-1]
-        return Split(winding, upper, lower, upper.sum(), lower.sum(), len(lower))
+        return FactorSeries(winding, upper, lower, upper.sum(), lower.sum(), len(lower))
 
-    def _by_roots(self, s: complex, count: int) -> Split | None:
+    def _by_roots(self, s: complex, count: int) -> FactorSeries | None:
         """Roots cost the same however near the circle they lie, which the FFT does not."""
         coefficients = self.symbol.coefficients.astype(complex)
         coefficients[-self.symbol.lowest] -= s
         roots = np.roots(coefficients[::-1])
         moduli = np.abs(roots)
-        if not coefficients.any() or (np.abs(moduli - 1) < 1e-9).any():
+        if not coefficients.any() or (np.abs(moduli - 1) < _ON_THE_CIRCLE).any():
             return None
         inner, outer = roots[moduli < 1], roots[moduli > 1]
         constant = coefficients[np.flatnonzero(coefficients)[-1]] * np.prod(-outer)
-        return Split(
+        return FactorSeries(
             len(inner) + self.symbol.lowest,
             _geometric_product(1 / outer, count) / constant,
             _geometric_product(inner, count),

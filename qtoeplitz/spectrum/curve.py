@@ -10,9 +10,14 @@ from ..matrix.sections import patches_of
 from ..parts.symbol import Symbol, as_symbol, scalar
 from ..parts.wiener_hopf import factors_and_winding
 from ..support.arrays import Array
+from ..support.indexing import LARGEST_INDEX
 from ..support.truncation import check_length
 
-_LARGEST_HINT = 400
+_FEWEST_POINTS = 512  # a curve that looks smooth in a plot
+_POINTS_PER_BAND = 8  # to each turn of the fastest term, at the least
+_MOST_SAMPLED = 2048  # points of the curve that outline it; the choices that they guide are checked
+_LARGEST_HINT = 400  # rows of a block whose eigenvalues take about a tenth of a second
+_SPARE_ROWS = 40  # past the correction, for its eigenvectors to decay in
 
 
 def symbol_curve(A: QT | Symbol, points: int | None = None) -> Array:
@@ -27,7 +32,7 @@ def symbol_curve(A: QT | Symbol, points: int | None = None) -> Array:
             raise ValueError(f"points is {points!r}; give a positive integer, or None")
         check_length(points, f"a curve of {points} points")
         return a(unit_circle.grid(points).conj())
-    length = fft.fast_length(max(512, 8 * a.band))
+    length = fft.fast_length(max(_FEWEST_POINTS, _POINTS_PER_BAND * a.band))
     return np.roll(unit_circle.samples(a.coefficients.astype(complex), a.lowest, length)[::-1], 1)
 
 
@@ -47,12 +52,12 @@ def spectrum_sample(A: QT) -> Array:
     They only guide the choice of a contour or a shift, and the results are checked.
     """
     patches, limits = patches_of(A)
-    n = int(min(A.shape[0], 2**62))
+    n = int(min(A.shape[0], LARGEST_INDEX))
     reach = [min(max(p.rows.stop, p.columns.stop), n - min(p[:2])) for p in patches + limits]
     curve = symbol_curve(A)
-    points = [curve[:: max(len(curve) // 2048, 1)]]
+    points = [curve[:: max(len(curve) // _MOST_SAMPLED, 1)]]
     if reach:
-        k = min(n, _LARGEST_HINT, 2 * max(reach) + 2 * A.symbol.band + 40)
+        k = min(n, _LARGEST_HINT, 2 * max(reach) + 2 * A.symbol.band + _SPARE_ROWS)
         blocks = [A[:k, :k], A[n - k :, n - k :]] if A._is_finite else [A[:k, :k]]
         points += [np.linalg.eigvals(block) for block in blocks]
     return np.concatenate(points)

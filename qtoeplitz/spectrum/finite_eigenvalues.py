@@ -14,6 +14,7 @@ from ..support.arrays import Array
 from ..support.truncation import EPS, TINY
 
 _DOUBTFUL = 1e-7  # of the norm; a double eigenvalue, which is no surprise, moves by 1e-8
+_SCALE_ERROR = 0.01  # in r^n, which the conditions of the eigenvalues then share
 _LARGEST_EXPONENT = 700.0  # of exp, in floats
 
 
@@ -72,7 +73,7 @@ def _nearest_normal(block: Array) -> Array:
     slope = minimize_scalar(
         lambda s: logsumexp(2 * (np.log(norms[used]) + s * offsets[used])),
         bounds=(-_LARGEST_EXPONENT / 2, _LARGEST_EXPONENT / 2),
-        options={"xatol": 0.01 / len(block)},  # r^n is then right to 1%
+        options={"xatol": _SCALE_ERROR / len(block)},
     ).x
     factors = np.exp(np.minimum(slope * offsets, _LARGEST_EXPONENT)) * (norms > 0)
     return block * scipy.linalg.toeplitz(factors[len(block) - 1 :: -1], factors[len(block) - 1 :])

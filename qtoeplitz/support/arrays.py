@@ -63,7 +63,7 @@ def _is_complex(array: Array) -> bool:
     return array.dtype.kind == "c"
 
 
-_ONES = freeze(np.ones(4096))
+_ONES = freeze(np.ones(4096))  # longer than a side of any dense correction in a product
 
 
 def unit_column(length: int) -> Array:

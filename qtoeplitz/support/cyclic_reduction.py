@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
-_SETTLED = 1e-5
+_SETTLED = 1e-5  # of the contraction; it is squared at each step, so at most two steps remain
 
 
 class Algebra(NamedTuple):
@@ -53,7 +53,7 @@ def cyclic_reduction(A: Any, B: Any, C: Any, algebra: Algebra) -> Iterator[Reduc
             up = None if settled else N @ C
             returning = C @ down
         hat = hat + returning
-        # The factor is 1 in a null recurrent chain, whose updates only halve.
+        # Both sizes are 1 / 2 in a null recurrent chain, whose updates only halve: hence the 4.
         contraction = min(1.0, 4 * size(down) * (size(N) * size(C) if settled else size(up)))
         weight = change(returning, hat) * contraction
         yield Reduced(hat, weight, returning, contraction, C, N)

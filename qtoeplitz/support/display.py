@@ -10,6 +10,7 @@ from .immutable import Frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+_MERE_ERROR = 1e-7  # a fact this small is a residual or an estimate, of which two digits tell all
 
 
 class Summarized(Frozen):
@@ -31,7 +32,7 @@ def shown(fact: Any) -> str:
     if isinstance(fact, tuple):
         return f"({', '.join(map(shown, fact))})"
     if isinstance(fact, float | complex):
-        return f"{fact:.1e}" if 0 < abs(fact) < 1e-7 else f"{fact:.6g}"
+        return f"{fact:.1e}" if 0 < abs(fact) < _MERE_ERROR else f"{fact:.6g}"
     return str(fact)
 
 

@@ -4,6 +4,8 @@ import math
 import operator
 from typing import Any
 
+LARGEST_INDEX = 2**62  # the sum of two indices still fits in an int64
+
 
 def axis_range(index: Any, axis: str, length: float = math.inf) -> range:
     """The positions that an integer or a slice picks."""
@@ -47,6 +49,6 @@ def _position(index: Any, axis: str) -> int:
             f"the index {position} counts from the end, and the {axis} are infinitely many; "
             "count from 0"
         )
-    if position > 2**62:
+    if position > LARGEST_INDEX:
         raise IndexError(f"the index {position} is too large; {axis} are numbered up to 2**62")
     return position

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import qtoeplitz as qt
-from tests.qt.finite.kinds import awkward
+from tests.qt.finite.matrices import awkward
 from tests.truth import dense, random_parts, seeds
 
 

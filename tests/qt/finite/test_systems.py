@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import qtoeplitz as qt
-from qtoeplitz.linalg import inverses, krylov
+from qtoeplitz.linalg import checked_inverses, krylov
 from qtoeplitz.linalg.elimination import CauchyElimination
-from tests.qt.finite.kinds import awkward, fractional_noise, gaussian
+from tests.qt.finite.matrices import awkward, fractional_noise, gaussian
 from tests.truth import seeds
 
 
@@ -72,13 +72,19 @@ def test_ill_conditioned_symbols_with_no_dense_route(column, row, shape):
 @pytest.mark.parametrize("shape", [None, (10**9, 10**9)])
 def test_a_spoilt_inverse_is_refined_or_refused(monkeypatch, shape):
     A = qt.QT({-1: -1, 0: 2.001, 1: -1}, [[1.0]], shape=shape)
-    want, formed, invert = qt.inv(A)[:9, :9], inverses.Inverse.formed, inverses.invert_finite
+    want, formed, invert = (
+        qt.inv(A)[:9, :9],
+        checked_inverses.FactoredInverse.formed,
+        checked_inverses.invert_finite,
+    )
 
     def spoil(parts):
         return (qt.QT._of(_parts=parts) + qt.QT(0, [[0, flaw]], shape=shape))._parts
 
-    monkeypatch.setattr(inverses.Inverse, "formed", lambda self: spoil(formed(self)))
-    monkeypatch.setattr(inverses, "invert_finite", lambda *given: spoil(invert(*given)))
+    monkeypatch.setattr(
+        checked_inverses.FactoredInverse, "formed", lambda self: spoil(formed(self))
+    )
+    monkeypatch.setattr(checked_inverses, "invert_finite", lambda *given: spoil(invert(*given)))
     flaw = 1e-4
     assert_allclose(qt.inv(A)[:9, :9], want, rtol=1e-10)
     flaw = 10

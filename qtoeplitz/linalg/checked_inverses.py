@@ -4,7 +4,7 @@ import math
 
 from ..finite.inverse import invert_finite
 from ..finite.parts import ALWAYS_DENSE, LARGEST_DENSE, FiniteParts
-from ..infinite.inverse import Inverse
+from ..infinite.inverse import FactoredInverse
 from ..matrix.quasi_toeplitz import QT, sum_of_products
 from ..parts.compression import probes
 from ..parts.vector import Vector
@@ -16,11 +16,12 @@ from .backward_error import ACCEPTED
 _COUPLED_MISFIT = 1e-6  # when the two ends cancel, |X| overstates X, so it excuses no more
 _NEWTON_REACH = 0.5  # each step squares the misfit, so it must start under 1
 _NEWTON_STEPS = 6  # 0.5 squared this often is under any tolerance
+_BANDS_PER_SYMBOL = 4  # room for the first grid, on a symbol that is longer than the matrix
 _WORTH_FACTORING = 2, 32
 """The longest band of 1 / a, in units of n, that beats a dense inverse; and that beats none."""
 
 
-def semi_infinite_inverse(A: QT, factors: Inverse) -> QT:
+def semi_infinite_inverse(A: QT, factors: FactoredInverse) -> QT:
     X = QT._of(_parts=factors.formed())
     if _is_harmless(A, X) or _sampled_misfit(A, X) <= _allowed(A, X):
         return X
@@ -41,7 +42,7 @@ def finite_inverse(A: QT) -> QT | None:
 def finite_factors(a: FiniteParts) -> WienerHopf:
     """The Wiener-Hopf factors, unless they are so long that the matrix has no use for them."""
     n = a.shape[0]
-    longest = 4 * a.symbol.band + _WORTH_FACTORING[n > LARGEST_DENSE] * n
+    longest = _BANDS_PER_SYMBOL * a.symbol.band + _WORTH_FACTORING[n > LARGEST_DENSE] * n
     with size_limit(min(current_size_limit(), longest)):
         return wiener_hopf(a.symbol)
 
