@@ -19,9 +19,11 @@ from . import decay, stability
 from .far_side import FarSide
 from .reachability import confined, descends, recurrent_states
 from .table import MoveTable
-from .theory import phased_decay
-from .theory.flat_moves import FlatMoves
-from .theory.fluid import fluid_verdict
+from .theory import phased_decay, three_count_decay
+from .theory.axis_side import AxisSide, Undecided, folded, induced
+from .theory.balance_bounds import StateDrifts
+from .theory.flat_moves import FlatMoves, box
+from .theory.fluid import Regime, fluid_verdict, listed
 from .theory.interior import Interior
 from .theory.phased_side import PhasedSide
 from .theory.verdicts import UNDECIDED, Verdict, driftless
@@ -52,39 +54,55 @@ class Analysis:
         return Interior(self._flat)
 
     @cached_property
-    def _phased_sides(self) -> list[PhasedSide]:
-        """With two counts, entry k is the far side of the count k."""
-        return [PhasedSide(self._interior, level) for level in reversed(self.table.axes)]
-
-    @cached_property
     def verdict(self) -> Verdict:
-        found = self._verdict_on_all_states()
+        found = self._verdict_by_drifts()
+        if found.kind == UNDECIDED and not found.reason:
+            found = found._replace(reason=self._sum_that_never_falls())
         if found.reason and self._flat.leaving(np.zeros((1, len(self.table.axes)), int))[0].size:
             self._refuse_if_stable_where_reached(found.reason)
         return found
 
-    def _verdict_on_all_states(self) -> Verdict:
+    def _verdict_by_drifts(self) -> Verdict:
         names = self.table.coordinates.count_names
         if self.is_plain:
             return stability.verdict(*self.sides, names)
-        if len(names) == 3:
-            return Verdict(UNDECIDED, doubt="no criterion covers this model")
-        regimes = [regime for _, regime in self._interior.regimes]
-        if len(regimes) == 1 and len(regimes[0].having(0)) == 2:
+        regimes, doubt = [regime for _, regime in self._interior.regimes], ""
+        if len(names) == 2 and len(regimes) == 1 and len(regimes[0].having(0)) == 2:
             raise driftless()
-        try:
-            regimes += [regime for side in self._phased_sides for regime in side.regimes()]
-        except (SizeLimitError, ConvergenceError) as error:
-            found = fluid_verdict(regimes, names, self._flat.reset_counts)
-            is_sure = found.reason and any(not regime.having(-1) for regime in regimes)
-            return found if is_sure else Verdict(UNDECIDED, doubt=str(error))
-        return fluid_verdict(regimes, names, self._flat.reset_counts)
+        for axis in self.table.axes:
+            for find in self._regimes_near, self._regimes_along:
+                try:
+                    regimes += find(axis)
+                except (Undecided, SizeLimitError, ConvergenceError) as error:
+                    doubt = str(error)
+        return fluid_verdict(regimes, names, self._flat.reset_counts, doubt)
+
+    def _regimes_near(self, axis: int) -> list[Regime]:
+        """Those in which this count alone is not far."""
+        return PhasedSide(self._interior, axis).regimes()
+
+    def _regimes_along(self, axis: int) -> list[Regime]:
+        """Those in which this count alone, of three, is far."""
+        if len(self.table.axes) < 3 or not self.table.cells.take(-1, axis).any():
+            return []
+        walk = Analysis(induced(self.table, axis), self._solve)
+        return AxisSide(self._flat, axis, walk).regimes(self._solve)
+
+    def _sum_that_never_falls(self) -> str:
+        """The last resort, which decides a cycle that neither grows nor shrinks."""
+        shape = list(self.table.cells.shape)
+        drifts = StateDrifts(self._flat, box(shape))
+        weights = drifts.never_falling(folded(self.recurrent, shape).ravel()[drifts.states])
+        if weights is None:
+            return ""
+        names = [name for name, w in zip(self.table.coordinates.count_names, weights) if w]
+        return f"a weighted sum of {listed(names)} drifts up in some states, and down in none"
 
     def _refuse_if_stable_where_reached(self, reason: str) -> None:
         for axis, name in enumerate(self.table.coordinates.count_names):
             if near := confined(self.table, axis):
                 ceiling, mended = near
-                if Analysis(mended, self._solve)._verdict_on_all_states().kind == KINDS[-1]:
+                if Analysis(mended, self._solve)._verdict_by_drifts().kind == KINDS[-1]:
                     raise ModelError(
                         f"the walk is reducible: from the origin it is stable, with {name} at most "
                         f"{ceiling}, but in the states beyond, {reason}; give those states only a "
@@ -99,19 +117,19 @@ class Analysis:
         """
         if self.is_plain:
             return decay.cautious_exponents(self.sides)
-        if len(self.table.axes) == 3:
-            return None
-        try:
-            return phased_decay.cautious_exponents(self._interior, self._phased_sides)
-        except (ModelError, SizeLimitError, ConvergenceError):
-            return None
+        with suppress(ModelError, SizeLimitError, ConvergenceError):
+            if len(self.table.axes) == 2:
+                return phased_decay.cautious_exponents(self._interior)
+            found = three_count_decay.cautious_exponents(self._flat)
+            return [math.inf if confined(self.table, k) else a for k, a in enumerate(found)]
+        return None
 
     @cached_property
     def decay_rates(self) -> tuple[float, ...] | None:
         """The exact rates, or None where theory does not give them."""
         if len(self.table.axes) == 3:
             return None
-        recurrent, exponents = self._recurrent, None
+        recurrent, exponents = self.recurrent, None
         if self.is_plain:
             exponents = decay.exact_exponents(self.sides, recurrent[..., 0])
         else:
@@ -120,14 +138,15 @@ class Analysis:
         return None if exponents is None else tuple(math.exp(-a) for a in exponents)
 
     @cached_property
-    def _recurrent(self) -> Array:
+    def recurrent(self) -> Array:
+        """Which states have mass, in a box. Several closed classes raise ModelError."""
         return recurrent_states(self._flat)
 
     @cached_property
     def _lowest(self) -> list[int]:
         if descends(self.table):
             return [0] * len(self.table.axes)
-        return [int(values.min()) for values in np.nonzero(self._recurrent)[:-1]]
+        return [int(values.min()) for values in np.nonzero(self.recurrent)[:-1]]
 
     def lowest_recurrent(self, axis: int) -> int:
         """The least value of a count that has mass. Several closed classes raise ModelError."""

@@ -47,25 +47,44 @@ class Regime(NamedTuple):
         )
 
 
-def fluid_verdict(regimes: Sequence[Regime], names: Sequence[str], reset: set[int]) -> Verdict:
-    """``reset`` holds the counts that some move resets from afar."""
+def fluid_verdict(
+    regimes: Sequence[Regime], names: Sequence[str], reset: set[int], doubt: str = ""
+) -> Verdict:
+    """``reset`` holds the counts that have a reset. ``doubt`` says why regimes may be missing."""
     endless = [regime for regime in regimes if not regime.having(-1)]
     if endless:
         found = [_never_returning(regime, regimes, names, reset) for regime in endless]
         return max(found, key=lambda each: (each.kind == KINDS[1], bool(each.reason)))
-    steps = np.array([[a.can_lead_to(b) for b in regimes] for a in regimes], bool)
-    leads = closure(steps.reshape(len(regimes), len(regimes)))
+    if doubt:
+        return Verdict(UNDECIDED, doubt=doubt)
+    leads = _successions(regimes, len(names))
     directions = np.array([regime.direction(len(names)) for regime in regimes])
-    doubt = ""
     for cycle in classes(leads):
         if len(cycle) == 1 or _common_descent(directions[cycle]):
             continue
-        emptied = sorted(set().union(*(regimes[k].having(-1) for k in cycle)))
-        turns = f"{listed([names[k] for k in emptied])} are emptied in turn"
+        turns = (
+            f"{listed([names[k] for k in sorted(_emptied(regimes, cycle))])} are emptied in turn"
+        )
         if not reset and _common_descent(-directions[leads[cycle[0]]]):
             return Verdict(KINDS[1], f"{turns}, and each round leaves more than the one before")
         doubt = f"{turns}, and their drifts do not show whether the rounds grow or shrink"
     return Verdict(UNDECIDED, doubt=doubt) if doubt else Verdict(KINDS[-1])
+
+
+def _successions(regimes: Sequence[Regime], counts: int) -> Array:
+    """Which regimes may come after which, sooner or later."""
+    steps = np.array([[a.can_lead_to(b) for b in regimes] for a in regimes], bool)
+    leads = closure(steps.reshape(len(regimes), len(regimes)))
+    # Two counts that are emptied in turn can spiral in to the axis of the third.
+    for cycle in classes(leads) if counts == 3 else ():
+        for axis in range(counts):
+            if len(cycle) > 1 and len(_emptied(regimes, cycle) - {axis}) == 2:
+                leads[cycle] |= [axis in r.drifts and r.having(-1) <= {axis} for r in regimes]
+    return closure(leads)
+
+
+def _emptied(regimes: Sequence[Regime], cycle: Array) -> set[int]:
+    return set().union(*(regimes[k].having(-1) for k in cycle))
 
 
 def listed(names: Sequence[str]) -> str:

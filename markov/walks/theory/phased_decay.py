@@ -32,8 +32,9 @@ _TOUCHING = 1e-6  # about the root of _FINE, to which a region's farthest point 
 class Bounds:
     """The conditions on the exponents. ``sides[k]`` is the far side of the count k."""
 
-    def __init__(self, interior: Interior, sides: Sequence[PhasedSide], rtol: float) -> None:
-        self.interior, self.sides, self.rtol = interior, sides, rtol
+    def __init__(self, interior: Interior, rtol: float) -> None:
+        self.interior, self.rtol = interior, rtol
+        self.sides = PhasedSide(interior, 1), PhasedSide(interior, 0)
         self.caps = [steepest(rise) for rise in interior.flat.table.rise]
         self.regions = [
             Region([k for k in interior.kernels if k.phases[0] in basin], self.caps)
@@ -77,8 +78,8 @@ class Bounds:
         return [math.inf if a >= cap else a for a, cap in zip(exponents, self.caps)]
 
 
-def cautious_exponents(interior: Interior, sides: Sequence[PhasedSide]) -> list[float]:
-    bounds = Bounds(interior, sides, ROUGH)
+def cautious_exponents(interior: Interior) -> list[float]:
+    bounds = Bounds(interior, ROUGH)
     found = bounds.or_endless(bounds.coupled(bounds.by_side(0), bounds.by_side(1)))
     return [a * (1 - 4 * ROUGH) for a in found]  # an edge, its margin and a root each have an error
 
@@ -87,8 +88,8 @@ def exact_exponents(flat: FlatMoves, recurrent: Array) -> list[float] | None:
     """Over the states that have mass. None if the bounds are not known to be attained."""
     table = flat.table
     interior = Interior(flat, far_part(far_part(recurrent, table, 0), table, 1).max(axis=(0, 1)))
-    sides = PhasedSide(interior, 1), PhasedSide(interior, 0)
-    bounds = Bounds(interior, sides, EXACT)
+    bounds = Bounds(interior, EXACT)
+    sides = bounds.sides
     used = [far_part(recurrent, table, k).any(axis=k).ravel() for k in table.axes]
     states = [np.flatnonzero(own[: side.strip.size]) for own, side in zip(used, sides)]
     own = [bounds.by_side(k, states[k]) for k in table.axes]

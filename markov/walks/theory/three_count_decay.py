@@ -1,0 +1,81 @@
+"""Cautious decay exponents for three counts.
+
+A face is a set of counts that are far. It *allows* the exponents t if some positive function
+exp(t . counts) u has no upward drift there, where u depends on the phase, and on the other counts
+up to a little past their boundary. A rare path passes from face to face, so the exponent a of a
+count must be allowed on each face where that count is far, along with exponents of the other far
+counts that their own tails bear out: t_j between 0 and a_j, and in the interior, each pair of t no
+larger than a pair that its face allows. All this is one geometric program, in a, t and log u.
+
+With two counts and single steps these are Miyazawa's conditions, which are exact.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from qtoeplitz import SizeLimitError
+from qtoeplitz.support.arrays import Array
+
+from .exponents import ROUGH
+from .flat_moves import FlatMoves, box
+from .programs import Program
+
+_STEEPEST = 12.0  # a tail that falls by 1e-5 a step needs no more poles than one that ends
+_EXTRA_DEPTH = 2  # of u; on random models, twice this raised the exponents by under a percent
+_MOST_TERMS = 200_000  # where the program takes a few seconds
+
+
+def cautious_exponents(flat: FlatMoves) -> list[float]:
+    program, axes = Program(), list(flat.table.axes)
+    exponents = program.new(len(axes))
+
+    def allowed(face: tuple[int, ...], own: int | None = None) -> Array:
+        t = np.array([exponents[k] if k == own else program.new(1)[0] for k in axes])
+        _require_no_drift(program, flat, face, t)
+        for k in set(face) - {own}:
+            program.at_most(0.0, (1, t[k]), (-1, exponents[k]))
+            program.at_most(0.0, (-1, t[k]))
+        return t
+
+    for own in axes:
+        program.at_most(_STEEPEST, (1, exponents[own]))
+        allowed((own,), own)
+        inside = allowed(tuple(axes), own)
+        for face in combinations(axes, 2):
+            if own in face:
+                allowed(face, own)
+            pair = allowed(face)
+            for k in face:
+                program.at_most(0.0, (1, inside[k]), (-1, pair[k]))
+    return ((1 - ROUGH) * program.maximum(exponents, ROUGH)).tolist()
+
+
+def _require_no_drift(program: Program, flat: FlatMoves, face: tuple[int, ...], t: Array) -> None:
+    table = flat.table
+    far = np.isin(table.axes, face)
+    lasts = np.where(far, 0, np.add(table.boundary, _EXTRA_DEPTH - 1))
+    # Beyond its last value u is constant, but a step down still feels the values before that.
+    falls = [-lowest for lowest, _ in table.jumps]
+    points = box(np.where(far, 1, lasts + falls + 1).tolist()) + far * table.depth
+    if program.terms + len(points) * len(flat.interior) > _MOST_TERMS:
+        raise SizeLimitError("the boundary is too deep for the program of the exponents")
+    owners, moves = flat.leaving(points)
+    counted = ~(flat.resets[moves] & far).any(axis=1)
+    owners, moves = owners[counted], moves[counted]
+    starts = points[owners]
+    steps = flat.steps[moves] - starts * flat.resets[moves]
+    for k in np.flatnonzero(flat.resets[moves].any(axis=0)):
+        program.at_most(0.0, (-1, t[k]))  # so that a reset from farther out weighs less
+    places = [
+        np.ravel_multi_index((*np.minimum(at, lasts).T, phase), (*(lasts + 1), table.phases))
+        for at, phase in ((starts + steps, flat.target[moves]), (starts, flat.source[moves]))
+    ]
+    used, places = np.unique(places, return_inverse=True)
+    u = program.new(len(used))[np.reshape(places, (2, -1))]
+    program.add(
+        owners * table.phases + flat.source[moves],
+        np.column_stack((np.tile(t, (len(moves), 1)), *u)),
+        np.column_stack((steps, np.tile((1.0, -1.0), (len(moves), 1)))),
+        np.log(flat.share[moves]),
+    )
