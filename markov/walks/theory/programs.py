@@ -1,17 +1,18 @@
 """Geometric programs: maximise c . z, where sums of terms exp(a . z + b) are each at most 1."""
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse import csr_array, diags_array
 
 from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.truncation import EPS
 
-_MOST_STEPS = 150  # some forty are usual
+_MOST_STEPS = 150  # some twenty-five are usual
 _CENTRING = 0.2  # the share of the gap that a step aims to leave
 _LONGEST_STEP = 2.0  # in any term's exponent, over which its tangent still says something
 _SHORT_OF_BOUNDARY = 0.99
 _ANCHOR = 1e-2  # times the gap, pulls to 0 the variables that nothing else holds
-_FEASIBLE = 1e-10  # in the logarithm of a sum
+_DAMPING = 16 * EPS  # of the diagonal, whose rounding would otherwise hide the anchor
 
 
 class Program:
@@ -51,13 +52,16 @@ class Program:
             values, shares = np.log(totals), weights / totals[sums]
             gap = float(slacks @ prices)
             slopes = csr_array((shares, (sums, np.arange(self.terms)))) @ A
-            if values.max() < _FEASIBLE and gap < rtol * z[chosen].min():
+            # The prices say how much of the maximum is owed to sums that are still above 1.
+            allowed = rtol * z[chosen].min()
+            owed = max(prices @ np.maximum(values, 0.0), values.max() / max(z[chosen].min(), EPS))
+            if max(gap, owed) < allowed:
                 return z[chosen]
-            target = _CENTRING * gap / self.sums
+            target = _CENTRING * max(gap, allowed) / self.sums
             anchor = _ANCHOR * target
             curvature = A.T @ diags_array(prices[sums] * shares) @ A
             curvature += slopes.T @ diags_array(prices / slacks - prices) @ slopes
-            curvature += anchor * eye_array(self.variables)
+            curvature += diags_array(anchor + _DAMPING * curvature.diagonal())
             right = gains - anchor * z - slopes.T @ ((target + prices * (values + slacks)) / slacks)
             try:
                 step = splu(curvature.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(right)

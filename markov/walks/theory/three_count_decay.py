@@ -48,7 +48,7 @@ def cautious_exponents(flat: FlatMoves) -> list[float]:
             pair = allowed(face)
             for k in face:
                 program.at_most(0.0, (1, inside[k]), (-1, pair[k]))
-    return ((1 - ROUGH) * program.maximum(exponents, ROUGH)).tolist()
+    return ((1 - 2 * ROUGH) * program.maximum(exponents, ROUGH)).tolist()
 
 
 def _require_no_drift(program: Program, flat: FlatMoves, face: tuple[int, ...], t: Array) -> None:
