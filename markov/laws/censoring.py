@@ -5,6 +5,7 @@ from both ends, always at the end with less behind it, and the last one is near 
 which is linked to most levels, goes after the others: its neighbours would inherit its links.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from statistics import median
 
@@ -58,19 +59,24 @@ class _Levels:
         self.visits.append((level, visits))
 
     def censor_to_one(self, levels: list[int]) -> int:
-        low, high, from_below = 0, len(levels) - 1, True
-        while low < high:
-            below, above = (norm(self.behind[levels[end]]) for end in (low, high))
-            if from_below and above > _TOP_BIAS * below:
-                try:
-                    self.censor(levels[low])
-                    low += 1
-                except NotInvertibleError:
-                    from_below = False
+        left, closed = deque(levels), None
+        while len(left) > 1:
+            if closed is not None:
+                end = -1 - closed
             else:
-                self.censor(levels[high])
-                high -= 1
-        return levels[low]
+                end = (
+                    0
+                    if norm(self.behind[left[-1]]) > _TOP_BIAS * norm(self.behind[left[0]])
+                    else -1
+                )
+            try:
+                self.censor(left[end])
+                del left[end]
+            except NotInvertibleError:
+                if closed is not None:
+                    raise
+                closed = end  # the other levels have no mass
+        return left[0]
 
 
 def boundary_vectors(

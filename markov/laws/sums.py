@@ -11,7 +11,8 @@ from qtoeplitz.support.truncation import EPS
 from .probes import Probe
 
 _MOST_DOUBLINGS = 64  # 2**64 terms: past any count that an integer holds
-_LONGEST_RUN = 4096  # consecutive vectors that are found at once, for starts that lie close
+_SPARSE = 4  # offsets this far apart take fewer products bit by bit than as one run
+_FREE_RUN = 400_000  # multiplications that take as long as the calls of going bit by bit
 
 
 def is_unipotent(A: Array) -> bool:
@@ -59,20 +60,28 @@ class Geometric:
         return self._squares[bit]
 
     def at(self, offsets: Array) -> Array:
-        """v M^n for each n. Offsets that share their leading bits share the products too."""
+        """v M^n for each n."""
         last = int(offsets[-1])
-        if last < min(len(self.v), _LONGEST_RUN) and len(self._squares) < last.bit_length():
-            rows = [self.v]  # a square costs as much as len(v) of these steps
+        if last < len(self.v) // _SPARSE and len(self._squares) < last.bit_length():
+            rows = [self.v]  # a square costs as much as all these steps
             for _ in range(last):
                 rows.append(rows[-1] @ self.square(0))
             return np.array(rows)[offsets]
-        prefixes, found = np.zeros(1, np.int64), self.v[None]
-        for bit in reversed(range(last.bit_length())):
-            longer = np.unique(offsets >> bit)
-            found = found[np.searchsorted(prefixes, longer >> 1)]
-            odd = np.flatnonzero(longer & 1)
+        first = int(offsets[0])
+        if last - first >= _SPARSE * len(offsets) + _FREE_RUN // len(self.v) ** 2:
+            return self._scattered(offsets)
+        rows = np.empty((last - first + 1, len(self.v)))
+        rows[0] = self._scattered(offsets[:1]) if first else self.v
+        for bit in range((last - first).bit_length()):
+            later = rows[2**bit : 2 ** (bit + 1)]
+            np.matmul(rows[: len(later)], self.square(bit), later)
+        return rows if len(rows) == len(offsets) else rows[offsets - first]
+
+    def _scattered(self, offsets: Array) -> Array:
+        found = np.tile(self.v, (len(offsets), 1))
+        for bit in range(int(offsets[-1]).bit_length()):
+            odd = (offsets >> bit & 1).nonzero()[0]
             found[odd] = found[odd] @ self.square(bit)
-            prefixes = longer
         return found
 
     def sums(self, probe: Probe) -> Array:

@@ -14,14 +14,17 @@ _NEARLY_REAL = 1e-8  # of the distance to the circle: a closer pair is a double 
 
 
 def leja_sequence(
-    candidates: Array, first: Sequence[complex] = ()
+    candidates: Array, first: Sequence[complex] = (), weights: Array | None = None
 ) -> Iterator[tuple[complex, float]]:
-    """Each pole, with the largest B that is left after it. A complex pole stands for its pair."""
+    """Each pole, with the largest B that is left after it. A complex pole stands for its pair.
+
+    With ``weights``, B counts for that much at each candidate.
+    """
     z = np.asarray(candidates)
     if z.dtype.kind == "c":
         z = np.where(abs(z.imag) < _NEARLY_REAL * (1 - abs(z)), z.real, z.real + 1j * abs(z.imag))
         z = z if z.imag.any() else z.real
-    shares, given = np.ones(len(z)), list(first)[::-1]
+    shares, given = np.ones(len(z)) if weights is None else weights.copy(), list(first)[::-1]
     place = int(abs(z).argmax())
     while True:
         pole = given.pop() if given else z[place].item()

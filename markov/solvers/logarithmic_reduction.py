@@ -18,7 +18,7 @@ def logarithmic_reduction(equation: Equation) -> Iterator[Estimate]:
     down, up = N @ A, N @ C
     G, climb, error = down, up, 1.0
     while True:
-        with rules.relaxed(error):
+        with rules.relaxed(max(error, min(1.0, size(down) * size(up)) ** 2)):
             returning = fused(down, [-identity(A)], [(down, up), (up, down)])
             down, up = down @ down, up @ up
             N = equation.sojourn(returning, down, up)

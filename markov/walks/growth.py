@@ -7,29 +7,24 @@ change since the last solve. Poles are only ever added at the end, so that the s
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from qtoeplitz import ConvergenceError, SizeLimitError
 
 from ..solvers.control import Control
-from .poles import Poles, lens
+from .pole_search import MOST_POLES, WITNESSES, PoleSearch
 from .projected_law import ProjectedLaw
 from .projected_walk import ProjectedWalk
 
-MOST_POLES = 1024  # of one count: a ridge that needs more is past QT arithmetic too
-_ANGLES = 48  # at first; Leja's product is too hopeful once most candidates have been taken
-_CANDIDATES_PER_POLE = 1.0  # with two orders to a pair, this leaves every other one untaken
-_MARGIN = 4.0  # by which the prediction aims under the tolerance
-_WITNESSES = 2  # sequences past those that are needed, whose terms show the error
-_TRIAL_WORK = 3e8  # past 30 ms, a small solve first shows how many poles are really needed
-_TRIAL_SHARE = 0.02  # of the predicted work, or of the most that is allowed
-_LARGEST_TRIAL = 1e10  # a second
+_MARGIN = 3.0  # by which a prediction aims under the tolerance
+_TRIAL_WORK = 3e8  # past 30 ms, smaller solves first show how many poles are really needed
+_TRIAL_SHARE = 1 / 16  # of the next solve's work: all trials together then add a fifteenth
+_LARGEST_TRIAL = 6e9  # half a second, after which a refusal is final
 _FEWEST = 4  # sequences in a trial
-_MOST_SOLVES = 10
-_SURPRISE = 1e3  # an error this far above the prediction shows that candidates are missing
-_OPENNESS = 0.25, 0.5, 1.0, 1.0  # of the lens, at each widening
+_MOST_SOLVES = 12
+_TRUST = 5.0  # times the error that the change since the last solve suggests
+_LEAST_DOUBT = 0.01  # the estimates are bounds in a tilted norm, seldom more pessimistic than this
 _WORST_MISFIT = 1e-9  # inside the basis, where only rounding should be left
 
 
@@ -38,130 +33,96 @@ class Grown(NamedTuple):
     spare: list[list[complex]]
     """For each count, its poles and some more."""
     truncation: float
-    """The estimated l1 error that the bases leave."""
+    """The estimated error that the bases leave, in the tilted norm."""
 
 
 class Growth:
-    """``noise`` is what rounding could do: a basis that stalls under it is good enough."""
+    """``noise`` is what rounding could do: a basis that stalls under it is good enough.
 
-    def __init__(self, walk: ProjectedWalk, tol: float, noise: float) -> None:
+    Rare values need the error to be small in the tilted norm. The bulk needs it in l1 alone.
+    """
+
+    def __init__(self, walk: ProjectedWalk, tol: float, noise: float, for_rare: bool) -> None:
         self._walk, self._tol, self._noise = walk, tol, noise
-        self._counts = range(len(walk.thetas))
-        self._each = tol / len(self._counts)
-        self._poles = [self._searched(k) for k in self._counts]
-        self._surprises = [1.0 for _ in self._counts]
-        """The error that was seen, over the predicted one."""
-        self._widenings = [0 for _ in self._counts]
+        self._least_doubt = 1.0 if for_rare and len(walk.thetas) == 1 else _LEAST_DOUBT
+        self._doubt = 1.0
+        """The true error over the estimated one, as the last two solves showed it."""
+        self._searches = [
+            PoleSearch(walk, k, self._aim(tol), for_rare) for k in range(len(walk.thetas))
+        ]
 
-    def _searched(self, k: int) -> Poles:
-        angles = _ANGLES if len(self._counts) == 1 else _ANGLES // 3
-        while True:
-            candidates = self._walk.candidates(k, angles)
-            poles = Poles(candidates, [self._walk.thetas[k]])
-            order = poles.order(self._each / _MARGIN, MOST_POLES)
-            pairs = sum(map(bool, np.imag(poles.first(order))))
-            if (
-                2 * pairs * _CANDIDATES_PER_POLE <= np.count_nonzero(candidates.imag)
-                or angles > MOST_POLES
-            ):
-                return poles
-            angles *= 3
+    def _aim(self, tol: float) -> float:
+        return tol / len(self._walk.thetas) / _MARGIN / self._doubt
 
     def predicted(self, tol: float | None = None) -> list[int]:
         """The orders of the bases, for this tolerance."""
-        aim = (tol or self._tol) / len(self._counts) / _MARGIN
-        return [
-            poles.order(aim / surprise, MOST_POLES) + _WITNESSES
-            for poles, surprise in zip(self._poles, self._surprises)
-        ]
+        return [search.order(self._aim(tol or self._tol)) for search in self._searches]
 
     def run(self, control: Control) -> Grown:
-        orders, earlier, before = self.predicted(), None, [math.inf for _ in self._counts]
-        trial = self._trial(orders)
-        is_trial, orders = trial != orders, trial
+        law, orders, wanted, seen = None, [0] * len(self._searches), self.predicted(), math.inf
         for _ in range(_MOST_SOLVES):
-            self._refuse_if_dear(orders)
-            law = self._walk.law([p.first(n) for p, n in zip(self._poles, orders)], control)
-            seen = self._errors(law)
-            # The change since the last solve is that solve's true error, and corrects the estimate.
-            change = law.distance(earlier) if earlier else 0.0
-            doubt = max(1.0, change / sum(before)) if change > self._noise else 1.0
-            errors = [doubt * error for error in seen]
-            stalled = [new > old / 2 for new, old in zip(seen, before)]
-            allowed = [max(self._each, self._noise * is_stuck) for is_stuck in stalled]
-            if not is_trial and all(map(float.__le__, errors, allowed)):
-                return self._checked(law, orders, sum(errors))
-            orders = [
-                self._next_order(k, orders[k], errors[k], stalled[k], is_trial)
-                if is_trial or not errors[k] <= allowed[k]
-                else orders[k]
-                for k in self._counts
-            ]
-            earlier, before, is_trial = law, seen, False
+            earlier, before, orders = law, seen, self._on_the_way(orders, wanted)
+            law = self._walk.law([s.first(n) for s, n in zip(self._searches, orders)], control)
+            if not math.isfinite(law.residual):
+                raise ConvergenceError(
+                    "the projected law overflowed; check that the model is stable"
+                )
+            errors, stalls = zip(*map(partial(self._learn, law), range(len(orders))))
+            seen = sum(errors)
+            if earlier and (change := law.distance(earlier)) > self._noise:
+                self._doubt = max(self._least_doubt, _TRUST * change / before)
+            open_errors = [e * (not stuck or e > self._noise) for e, stuck in zip(errors, stalls)]
+            if self._doubt * sum(open_errors) <= self._tol and (earlier or orders == wanted):
+                return self._checked(law, orders, seen)
+            for search, error in zip(self._searches, open_errors):
+                if error > self._aim(self._tol):
+                    search.widen()
+            wanted = [max(n + WITNESSES, ahead) for n, ahead in zip(orders, self.predicted())]
         raise ConvergenceError(
-            f"the projected law still has an estimated error of {sum(errors):.1e} with "
-            f"{' by '.join(map(str, law.shape[:-1]))} sequences, against a tolerance of "
-            f"{self._tol:.1e}; raise tol, or check that the model is stable"
+            f"the projected law still has an estimated error of {self._doubt * seen:.1e} with "
+            f"{' by '.join(map(str, orders))} poles, against a tolerance of {self._tol:.1e}; raise "
+            "tol, or check that the model is stable"
         )
 
-    def _errors(self, law: ProjectedLaw) -> list[float]:
-        return [
-            max(last, defect * (1 + 1 / tail))
-            for last, defect, tail in zip(law.last_terms(), law.defects, self._walk.tails[1:])
-        ]
+    def _learn(self, law: ProjectedLaw, k: int) -> tuple[float, bool]:
+        length = 1 + 1 / self._walk.tails[k + 1]
+        return self._searches[k].learn(law.terms(k), law.defects[k] * length)
 
-    def _trial(self, orders: list[int]) -> list[int]:
-        work = self._walk.cost(orders).work
-        budget = min(_TRIAL_SHARE * work, _LARGEST_TRIAL)
-        smaller = orders
-        while (
-            work > _TRIAL_WORK and self._walk.cost(smaller).work > budget and max(smaller) > _FEWEST
-        ):
-            smaller = [max(n * 7 // 8, min(n, _FEWEST)) for n in smaller]
-        # Where the boundary sets the cost, a trial would save nothing.
-        return smaller if self._walk.cost(smaller).work < work / 4 else orders
+    def _on_the_way(self, last: list[int], wanted: list[int]) -> list[int]:
+        """The orders to solve with next: those that are wanted, or a trial that costs far less."""
 
-    def _next_order(self, k: int, order: int, error: float, stalled: bool, is_trial: bool) -> int:
-        if not math.isfinite(error):
-            raise ConvergenceError(
-                "the projected blocks overflowed; check that the model is stable"
-            )
-        poles = self._poles[k]
-        if stalled or (
-            not is_trial and error > _SURPRISE * self._surprises[k] * poles.error(order)
-        ):
-            poles = self._widened(k, order)
-        self._surprises[k] = max(error, self._each / _MARGIN) / max(poles.error(order), 1e-300)
-        wanted = poles.order(self._each / _MARGIN / self._surprises[k], MOST_POLES)
-        return max(order + _WITNESSES, wanted if is_trial else min(wanted, 2 * order + 8))
+        def work(orders: Sequence[int]) -> float:
+            return self._walk.cost(orders).work
 
-    def _widened(self, k: int, order: int) -> Poles:
-        stage, poles = min(self._widenings[k], len(_OPENNESS) - 1), self._poles[k]
-        self._widenings[k] += 1
-        end = max(self._walk.ends[k], self._walk.thetas[k] / 2) ** (1 / max(stage, 1))
-        candidates = np.concatenate((poles.candidates, lens(end, _OPENNESS[stage])))
-        self._poles[k] = Poles(candidates, poles.first(order))
-        return self._poles[k]
+        fits, whole, trial = self._fits(wanted), work(wanted), wanted
+        if whole > _TRIAL_WORK or not fits:
+            budget = whole * _TRIAL_SHARE if fits else _LARGEST_TRIAL
+            if not any(last):
+                budget = min(budget, _LARGEST_TRIAL) * _TRIAL_SHARE
+            floor = [max(n, min(_FEWEST, goal)) for n, goal in zip(last, wanted)]
+            while work(trial) > budget and trial != floor:
+                trial = [max(n * 15 // 16, least) for n, least in zip(trial, floor)]
+            # Where the boundary sets the cost, a trial saves nothing.
+            is_cheap = work(trial) < (whole / 4 if fits else 4 * _LARGEST_TRIAL)
+            if is_cheap and (not any(last) or work(trial) > 4 * work(last)):
+                return trial
+        if not fits:
+            raise self._refusal(wanted)
+        return wanted
 
     def _fits(self, orders: Sequence[int]) -> bool:
         return max(orders) <= MOST_POLES and self._walk.cost(orders).fits(self._walk.table)
 
-    def _refuse_if_dear(self, orders: Sequence[int]) -> None:
-        if self._fits(orders):
-            return
+    def _refusal(self, orders: Sequence[int]) -> SizeLimitError:
         looser = (10.0**-digits for digits in range(int(-math.log10(self._tol)), 1, -1))
-        tol = next((t for t in looser if t > self._tol and self._fits(self.predicted(t))), None)
-        needs = self._walk.cost(orders)
-        raise SizeLimitError(
-            f"this model needs blocks of {'over ' * (max(orders) > MOST_POLES)}{needs.order} rows "
-            f"on {self._walk.table.boundary[0] + 1} levels for a tolerance of {self._tol:.0e}, "
-            "which is past the limits on work and memory; "
-            + (
-                f"tol={tol:.0e} is within them"
-                if tol
-                else "lower the load, or shorten its jumps or its boundary"
-            )
-            + ", or raise qtoeplitz.size_limit"
+        # A tenth of room, as the solve that is offered will measure its needs afresh.
+        offers = (t for t in looser if t > self._tol and self._fits(self.predicted(t / 10)))
+        remedy = next((f"give tol={t:.0e}" for t in offers), "lower the load, shorten the jumps")
+        over = "over " if max(orders) > MOST_POLES else ""
+        return SizeLimitError(
+            f"a tolerance of {self._tol:.0e} needs blocks of {over}{self._walk.cost(orders).order} "
+            f"rows on {self._walk.table.boundary[0] + 1} levels, which is past the limits on work "
+            f"and memory; {remedy}, or raise qtoeplitz.size_limit"
         )
 
     def _checked(self, law: ProjectedLaw, orders: Sequence[int], truncation: float) -> Grown:
@@ -171,5 +132,5 @@ class Growth:
                 f"the projected law misses its balance or its sign by {fault:.1e}; check that the "
                 "model is stable, or bring its time scales closer"
             )
-        more = [n + max(_WITNESSES, n // (8 * len(orders) ** 2)) for n in orders]
-        return Grown(law, [p.first(n + 1) for p, n in zip(self._poles, more)], truncation)
+        more = [n + max(WITNESSES, n // (6 * len(orders) ** 2)) for n in orders]
+        return Grown(law, [s.first(n) for s, n in zip(self._searches, more)], truncation)

@@ -40,6 +40,7 @@ def observed_rate(law: Law, axis: int, table: MoveTable) -> float:
         return np.logical_and.accumulate((found.errors < _DIGITS * found.values).ravel())
 
     probes = _along(axis, tails(starts), table)
-    found = refined(law, probes, np.ones(table.phases), lambda each: bool(known(each).all()))
+    is_dear = len(table.axes) > 2  # so the first solve must do
+    found = refined(law, probes, np.ones(table.phases), lambda each: is_dear or known(each).all())
     values = found.values.ravel()[known(found)]
     return float(values[-1] / values[-2]) ** (1 / gap) if len(values) > 1 else math.nan

@@ -26,9 +26,11 @@ _RING_POINTS = 48
 class Poles:
     """Theta, and then Leja's sequence on the candidates, as far as it is asked for."""
 
-    def __init__(self, candidates: Array, first: Sequence[complex]) -> None:
+    def __init__(
+        self, candidates: Array, first: Sequence[complex], weights: Array | None = None
+    ) -> None:
         self.candidates = candidates
-        self._sequence = leja_sequence(candidates, first)
+        self._sequence = leja_sequence(candidates, first, weights)
         self._poles: list[complex] = []
         self._orders, self._errors = [0], [1.0]
 

@@ -15,7 +15,9 @@ from ..laws.probes import Probe, points, tails
 from ..laws.recurrence import Recurrence
 from .projected_blocks import ProjectedChain
 
-_SAMPLES_PER_OCTAVE = 4  # of the far levels, over which a norm varies slowly
+_SAMPLES_PER_OCTAVE = 6  # or so, of far values: about as many as an error has changes of sign
+_NEAR, _LENGTHS = 8, 16  # values of a tail that are all sampled, and decay lengths that any are
+_CHUNK = 2**18  # coefficients that are expanded at once
 
 
 class ProjectedLaw:
@@ -111,19 +113,15 @@ class ProjectedLaw:
         ordered = [factors[self.order.index(axis)] for axis in range(len(factors))]
         return reduce(np.multiply.outer, [*ordered, np.sqrt((abs(phases) ** 2).sum(axis=0))])
 
-    def absolute_sum(self, sampled_rows: Array) -> float:
-        """A bound on the sum of all the absolute values that these rows stand for."""
-        by_level = self.envelope(sampled_rows, [axis.ones[:, None] for axis in self.axes])
-        return float(self.spacing @ by_level.sum(axis=-1).ravel())
-
-    def last_terms(self) -> list[float]:
-        """For each projected count, the absolute sum of the terms of its last two sequences."""
-        out = []
-        for k in range(1, len(self.shape)):
-            last = np.zeros_like(self.sampled_rows)
-            last.swapaxes(0, k)[-2:] = self.sampled_rows.swapaxes(0, k)[-2:]
-            out.append(self.absolute_sum(last))
-        return out
+    def terms(self, k: int) -> Array:
+        """For each sequence of the k-th projected count, a bound on its terms' absolute sum."""
+        own, squares = self.axes[k], self.sampled_rows**2
+        sizes = np.moveaxis(squares, k + 1, 1)[:, own.exact :]
+        for other in self.axes[:k] + self.axes[k + 1 :]:
+            grouped = np.add.reduceat(sizes, np.arange(other.exact + 1), axis=2)
+            sizes = grouped * other.ones[: other.exact + 1, None] ** 2
+        by_level = np.sqrt(sizes).reshape(*sizes.shape[:2], -1).sum(axis=2)
+        return self.spacing @ by_level * own.ones[own.exact]
 
     def minus(self, rows: Array, smaller: Array) -> Array:
         """The difference from rows on the leading part of this basis."""
@@ -132,8 +130,20 @@ class ProjectedLaw:
         return out
 
     def distance(self, smaller: "ProjectedLaw") -> float:
-        """A bound on the l1 distance from a law on the leading part of this basis."""
-        return self.absolute_sum(self.minus(self.sampled_rows, smaller.rows(points(self.samples))))
+        """The l1 distance from a law on the leading part of this basis, by a sample of states."""
+        change = self.minus(self.sampled_rows, smaller.rows(points(self.samples)))
+        matrices = []
+        for axis in self.axes:
+            slowest = axis.theta * max(map(abs, axis.poles))
+            values, spacing = _sampled(axis.exact + _NEAR, axis.exact + _LENGTHS / (1 - slowest))
+            matrices.append(axis.sums(points(values)) * spacing)
+        change *= self.spacing.reshape(-1, *[1] * len(self.shape))
+        return float(
+            sum(
+                abs(self.joined(part, matrices)).sum()
+                for part in np.array_split(change, 1 + change.size // _CHUNK)
+            )
+        )
 
     @cached_property
     def amplification(self) -> float:
@@ -146,12 +156,10 @@ class ProjectedLaw:
         return float(-self.spacing @ np.minimum(masses, 0.0).sum(axis=-1).ravel())
 
 
-def _sampled(near: int, horizon: int) -> tuple[Array, Array]:
-    """Levels, and how many each stands for: all up to ``near``, and ever fewer to the horizon."""
-    levels, gap = list(range(near + _SAMPLES_PER_OCTAVE)), 1
-    gaps = [1] * len(levels)
-    while (start := levels[-1] + gaps[-1]) < horizon:
-        levels += range(start, start + _SAMPLES_PER_OCTAVE * gap, gap)
-        gaps += [gap] * _SAMPLES_PER_OCTAVE
-        gap *= 2
-    return np.array(levels), np.array(gaps, float)
+def _sampled(near: int, horizon: float) -> tuple[Array, Array]:
+    """Values, and how many each stands for: all up to ``near``, and ever fewer to the horizon."""
+    values = list(range(near + 2))
+    while values[-2] < horizon:
+        values.append(values[-1] + 1 + (values[-1] - near) // _SAMPLES_PER_OCTAVE)
+    edges = np.array(values)
+    return edges[:-1], edges[1:] - edges[:-1]

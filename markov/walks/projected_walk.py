@@ -13,7 +13,7 @@ from ..solvers.control import Control
 from ..solvers.ladder import dense_passage, ladder
 from .analysis import Analysis
 from .jump_chain import extreme_chances, layers
-from .poles import kernel_roots, segment
+from .poles import kernel_roots
 from .projected_axis import Axis
 from .projected_blocks import ProjectedChain, square
 from .projected_law import ProjectedLaw
@@ -47,8 +47,8 @@ class ProjectedWalk:
         """For each projected count, the modulus of its tilted law's largest singularity."""
         self._lowest = analysis.lowest_recurrent(route.level)
 
-    def candidates(self, k: int, angles: int) -> Array:
-        """For the poles of the k-th projected count."""
+    def roots(self, k: int, angles: int) -> Array:
+        """The kernel's candidates for the poles of the k-th projected count."""
         layer, end = self._layers[-1], self.ends[k]
         occurs = np.flatnonzero(layer.stays[-1])
         rates = {
@@ -62,7 +62,7 @@ class ProjectedWalk:
         rates[still] = rates.get(still, 0.0) - np.eye(len(occurs))
         radii = [math.exp(-tilt) for tilt in self._tilts]
         roots = kernel_roots(rates, k + 1, radii, self._tilts[0], angles)
-        return np.concatenate((segment(end), roots[abs(roots) <= end]))
+        return roots[abs(roots) <= end]
 
     def cost(self, orders: Sequence[int]) -> Cost:
         return cost(self.table, 0, orders, self.tails[0])

@@ -15,7 +15,7 @@ from ..solvers.control import Control
 from .analysis import Analysis
 from .growth import Grown, Growth
 from .observed_decay import observed_exponent
-from .poles import Poles
+from .poles import Poles, segment
 from .projected_law import ProjectedLaw
 from .projected_walk import ProjectedWalk
 from .projection_cost import Cost, cost, expected_poles
@@ -23,8 +23,9 @@ from .refinement import FAILURES, Solve
 from .tilt import EVEN_SHARE, Route
 
 THREE_COUNT_TOL = 1e-8  # the work is the sixth power of the digits
-_THREE_COUNT_SHARE = 0.3  # two tilts and the level's own must add up to less than 1
-_FINEST_TOL = 1e-13  # of the estimate, which stands some ten times above the error
+_THREE_COUNT_SHARE = 0.25  # two tilts and the level's own must add up to less than 1
+_FINEST_TOL = 2e-13  # of the estimate, which stands some thirty times above the error
+_RARE_TOL = 1e-14  # in the tilted norm, for a solve that is made for rare values
 _LEAK = 8 * EPS  # more than a row of a block loses to rounding
 _SAFETY = 3.0  # on the distance to the twin, whose own error may be two thirds of the first's
 _DEARER = 8.0  # times the first solve's work, which another route may take
@@ -47,6 +48,7 @@ class Projection:
         self._rounding = EPS * (1 + 1 / min(self._tails)) ** 2
         """What a tail of this length makes of the blocks' rounding."""
         self._tol = max(tol or 0.0, _FINEST_TOL, self._rounding / 4, current_tolerance())
+        self._is_loose = self._tol in (tol, current_tolerance())
 
     def _cost(self, level: int, tails: Sequence[float], tol: float) -> Cost:
         table = self._table
@@ -66,17 +68,13 @@ class Projection:
         first, this = (self._cost(r.level, self._tails, self._tol) for r in (self.routes[0], route))
         return this.work <= max(_DEARER * first.work, _CHEAP)
 
-    def growth(self, route: Route) -> tuple[ProjectedWalk, Growth]:
-        walk = ProjectedWalk(self._analysis, route, self._tails)
-        return walk, Growth(walk, self._tol, self._rounding / walk.rarest)
-
-    def solve(self, route: Route, control: Control) -> "ProjectedSolve":
-        with size_limit(self._size_limit):
-            return self.finished(*self.growth(route), control)
-
-    def finished(self, walk: ProjectedWalk, growth: Growth, control: Control) -> "ProjectedSolve":
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            return ProjectedSolve(walk, growth.run(control), self._rounding)
+    def solve(self, route: Route, control: Control, for_rare: bool = True) -> "ProjectedSolve":
+        walk, tol = ProjectedWalk(self._analysis, route, self._tails), self._tol
+        if for_rare and not self._is_loose:
+            tol = _RARE_TOL * (1 + 1 / min(self._tails))
+        with size_limit(self._size_limit), np.errstate(all="ignore"):
+            grown = Growth(walk, tol, self._rounding / walk.rarest, for_rare).run(control)
+        return ProjectedSolve(walk, grown, self._rounding)
 
     def _guessed_tails(self) -> list[float]:
         """Where theory gives none: rough solves, until they assume the tails that they see."""
@@ -100,12 +98,12 @@ class Projection:
     def _seen_tails(self, tails: Sequence[float]) -> list[float]:
         for route in self._by_cost(tails, _ROUGH):
             walk = ProjectedWalk(self._analysis, route, tails)
-            searches = [Poles(walk.candidates(k, 12), [t]) for k, t in enumerate(walk.thetas)]
+            searches = [Poles(segment(end), [theta]) for end, theta in zip(walk.ends, walk.thetas)]
             orders = [each.order(_ROUGH, _MOST_ROUGH_POLES) + 1 for each in searches]
             if not walk.cost(orders).fits(self._table):
                 return list(tails)  # the solve itself is refused, in its own words
             try:
-                with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                with np.errstate(all="ignore"):
                     law = walk.law([p.first(n) for p, n in zip(searches, orders)], Control())
             except FAILURES:
                 continue
@@ -127,7 +125,7 @@ class ProjectedSolve(Solve):
 
     @cached_property
     def _twin(self) -> ProjectedLaw:
-        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        with np.errstate(all="ignore"):
             return self._walk.law(self._spare, Control(), _LEAK)
 
     def sums(self, probes: Sequence[Probe]) -> Array:

@@ -61,9 +61,9 @@ def _by_projection(projection: Projection, tol: float | None, control: Control) 
     failures: list[Exception] = []
     for route in filter(projection.can_take, projection.routes):
         try:
-            found = projection.solve(route, control)
+            found = projection.solve(route, control, for_rare=False)
             while flatter := found.route.flattened(found.law.amplification):
-                found = projection.solve(flatter, control)
+                found = projection.solve(flatter, control, for_rare=False)
             return _checked(found, tol)
         except SizeLimitError:
             raise
