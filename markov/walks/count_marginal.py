@@ -15,6 +15,7 @@ from qtoeplitz.support.arrays import Array
 
 from ..laws.expectation import Sum
 from ..laws.marginal import Marginal
+from ..laws.masses import UNDERFLOW
 from ..laws.probes import Estimated
 from .count_masses import CountMasses
 from .digits import SOUGHT, lacking
@@ -31,6 +32,15 @@ class CountMarginal(Marginal):
     def cdf(self, k: ArrayLike) -> Any:
         return self._rough("sf").cdf(k)
 
+    def logpmf(self, k: ArrayLike) -> Any:
+        return self._to_underflow().logpmf(k)
+
+    def logsf(self, k: ArrayLike) -> Any:
+        return self._to_underflow().logsf(k)
+
+    def logcdf(self, k: ArrayLike) -> Any:
+        return self._to_underflow("sf").logcdf(k)
+
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         return self._rough("pmf", "sf").rvs(size, random_state)
 
@@ -40,13 +50,18 @@ class CountMarginal(Marginal):
     def _rough(self, *functions: str) -> Marginal:
         return Marginal(replace(self._masses, rough=functions))
 
+    def _to_underflow(self, *rough: str) -> Marginal:
+        """A logarithm shows how small a value is, so no value is small enough to be wrong."""
+        return Marginal(replace(self._masses, rough=rough, floor=UNDERFLOW, promised=UNDERFLOW))
+
     def _quantiles(self, q: ArrayLike, upper: bool) -> Any:
         found = self._rough("sf")._quantiles(q, upper)
         # A lower tail has been summed from masses that have their digits.
         tails = np.ravel(q) if upper else 1 - np.ravel(q)
         far = (tails > 0) & (tails < 0.5)
         before, at = self.sf(np.ravel(found)[far] - [[1], [0]])
-        if ((at <= tails[far] * (1 + SOUGHT)) & (before >= tails[far] * (1 - SOUGHT))).all():
+        holds = (at <= tails[far] * (1 + SOUGHT)) & (before >= tails[far] * (1 - SOUGHT))
+        if holds.all() and tails.all():
             return found
         return super()._quantiles(q, upper)
 

@@ -1,5 +1,6 @@
 """One count of a law, with the others and the phase summed out."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -11,10 +12,10 @@ from qtoeplitz.support.arrays import Array
 from ..laws import probes
 from ..laws.masses import FARTHEST
 from ..laws.probes import Law, Probe, powers, tails
-from .digits import resolved
+from .digits import SMALLEST, resolved
 from .table import MoveTable
 
-_SMALLEST_SOUGHT = 1e-38  # so that masses just under the floor still serve a sum or a quantile
+_UNDER_THE_FLOOR = 1e-8  # digits are sought this far, so that a sum can end with masses it trusts
 LONGEST_RUN = 2**12  # a law may hold a vector of thousands of numbers for each
 _STEPS_PER_DOUBLING = 8  # an extent is then at most a tenth too long
 
@@ -22,6 +23,11 @@ _STEPS_PER_DOUBLING = 8  # an extent is then at most a tenth too long
 def probing(table: MoveTable, chosen: Mapping[int, Probe]) -> list[Probe]:
     """These probes on their axes, with the other counts summed out."""
     return [chosen[axis] if axis in chosen else tails() for axis in table.axes]
+
+
+def decay_is_dear(table: MoveTable) -> bool:
+    """With three counts theory gives no decay rates, and reading them off may take solves."""
+    return len(table.axes) > 2
 
 
 def extent(law: Law, table: MoveTable, axis: int, mass: float) -> int:
@@ -40,7 +46,7 @@ def extent(law: Law, table: MoveTable, axis: int, mass: float) -> int:
     return first_small(starts) or high
 
 
-@dataclass(frozen=True)
+@dataclass
 class CountMasses:
     """The `Masses` of one count. Each value comes from the first estimate that resolves it."""
 
@@ -50,9 +56,12 @@ class CountMasses:
     rough: tuple[str, ...] = ()
     """Those of "pmf" and "sf" for which the first solve will do, whatever its digits."""
     floor: float = 1e-30
+    promised: float = SMALLEST
 
     @property
     def decay_rate(self) -> float:
+        if self.rough and decay_is_dear(self.table):
+            return math.nan  # a search only takes it as a hint
         return self.law.decay_rates[self.axis]
 
     def moment(self, order: int) -> float:
@@ -87,7 +96,8 @@ class CountMasses:
             self.law,
             *self._question(probe),
             lambda place: f"P({name} {relation} {probe.starts[place]})",
-            _SMALLEST_SOUGHT,
+            self.floor * _UNDER_THE_FLOOR,
+            self.promised,
         ).ravel()
 
 

@@ -32,15 +32,21 @@ def resolved(
     phases: Array,
     subject: Callable[[int], str],
     smallest: float = SMALLEST,
+    promised: float = SMALLEST,
 ) -> Array:
-    """Probabilities with six digits, or a warning. ``subject`` names one, from its flat index."""
+    """Probabilities with six digits: sought down to ``smallest``, and warned of to ``promised``.
+
+    ``subject`` names one, from its flat index.
+    """
     found = refined(law, probes, phases, lambda e: not lacking(e, law.tol, SOUGHT, smallest).any())
-    vouch(found, law.tol, subject)
+    vouch(found, law.tol, subject, promised)
     return np.maximum(found.values, 0.0)
 
 
-def vouch(found: Estimated, tol: float, subject: Callable[[int], str]) -> None:
-    lost = np.flatnonzero(lacking(found, tol, DIGITS))
+def vouch(
+    found: Estimated, tol: float, subject: Callable[[int], str], promised: float = SMALLEST
+) -> None:
+    lost = np.flatnonzero(lacking(found, tol, DIGITS, promised))
     if len(lost):
         value, error = (np.ravel(part)[lost[0]] for part in found)
         warn(

@@ -149,12 +149,12 @@ class _TiledSum:
         return np.abs(self.law.sums(probes).sum(axis=-1)).reshape([len(own) for own in grid])
 
     def _refine(self, corner: Corner, tiles: dict[Corner, Tile]) -> None:
-        """Until the tile's doubt is within its share of what the sum allows."""
+        """Until the tile's doubt is small beside its own terms and its share of the others'."""
         others = (tile for at, tile in tiles.items() if at != corner)
         sure = sum(max(tile.absolute - tile.doubt, 0.0) for tile in others)
 
         def suffices(tile: Tile) -> bool:
-            return self._suffices(Tile(0, sure + tile.absolute, tile.doubt * len(tiles), 0))
+            return self._suffices(tile._replace(absolute=sure / len(tiles) + tile.absolute))
 
         if not suffices(tiles[corner]):
             tiles[corner] = self._tile(corner, suffices)

@@ -18,7 +18,7 @@ from qtoeplitz.support.truncation import entry_limit
 from ..laws.marginal import checked_order
 from ..laws.probes import Law, points, powers
 from .count_marginal import CountMarginal
-from .count_masses import CountMasses, extent, probing
+from .count_masses import CountMasses, decay_is_dear, extent, probing
 from .digits import resolved
 from .events import EventLaw, Flow
 from .joint_blocks import block
@@ -59,7 +59,7 @@ class JointDistribution(Summarized):
         parts = index if isinstance(index, tuple) and len(states.names) > 1 else (index,)
         if len(parts) != len(states.names):
             raise IndexError(
-                f"pi[{index!r}] needs {'both' if len(states.names) == 2 else 'all the'} "
+                f"pi{list(parts)} needs {'both' if len(states.names) == 2 else 'all the'} "
                 f"coordinates, as in pi[{', '.join(states.names)}]; marginal() sums some out"
             )
         picked = {place: self._picked(place, part) for place, part in enumerate(parts)}
@@ -302,7 +302,7 @@ class JointDistribution(Summarized):
         facts: dict[str, Any] = {"coordinates": states.names}
         if states.counts:
             facts |= {f"mean {states.names[place]}": self.mean(place) for place in self._usual}
-            if not all(map(math.isnan, self.decay_rates)):
+            if not decay_is_dear(self._table) and not all(map(math.isnan, self.decay_rates)):
                 facts["decay rates"] = self.decay_rates
         if states.finite:
             facts["phases" if states.counts else "states"] = self._table.phases

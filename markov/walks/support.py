@@ -75,8 +75,8 @@ def _graph(table: MoveTable, sides: Sequence[int]) -> csr_array:
     """The moves that stay inside a box."""
     shape, sources, targets = (*sides, table.phases), [], []
     kinds = {id(cell): kind for kind, cell in enumerate(table.distinct_cells)}
-    own = np.reshape([kinds[id(cell)] for cell in table.cells.flat], table.cells.shape)
-    own = spread(own, [np.arange(side) for side in sides]).ravel()
+    box = np.reshape([kinds[id(cell)] for cell in table.cells.flat], table.cells.shape)
+    own = spread(box, [np.arange(side) for side in sides]).ravel()
     members = np.split(own.argsort(), np.bincount(own, minlength=len(kinds)).cumsum())
     for cell, flat in zip(table.distinct_cells, members):
         counts, by_step = np.array(np.unravel_index(flat, sides)), defaultdict(set)

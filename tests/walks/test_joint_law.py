@@ -237,6 +237,15 @@ def test_searches_and_sums_of_a_marginal_need_no_far_digits(tandem):
     assert law.asked == 1
 
 
+def test_a_logarithm_warns_only_if_it_may_be_wrong(tandem):
+    queue = gallery.map_map_1(1, 2).stationary().marginal("n")
+    assert [queue.logsf(499), queue.logpmf(499)] == approx([500 * math.log(0.5)] * 2)
+    blurred = markov.JointDistribution(Blurred(tandem._law, [1e-40]), tandem._table, "Blurred")
+    for marginal, k in (queue, 2000), (blurred.marginal("y"), 150):
+        with pytest.warns(RuntimeWarning):
+            marginal.logsf(k)
+
+
 def test_calls_of_walks_go_by_position(tandem):
     assert tandem.moment(x_order=2, y_order=1) == approx(10)
     assert tandem.marginal(axis=1).mean() == approx(1)
