@@ -22,6 +22,7 @@ from ..errors import ModelError
 _LEAK = 64 * EPS  # one rounding for each term of a row, at the largest size that LAPACK is given
 _CENSORED_AT_ONCE = 32  # phases; up to here one inverse costs less than the calls of halving
 _MOST_VISITS = 1e150  # the root of the largest float, so that a product of two stays finite
+LAPACK_BLOCK = 64  # columns of workspace: what LAPACK itself asks for to invert by blocks
 SINGLE_THREADED = 63
 """Up to this size, scipy's LAPACK starts no threads, which would fight those of numpy's ``@``."""
 
@@ -44,7 +45,7 @@ def fundamental(rates: Array, exits: Array) -> Array:
     # stands if every phase is still seen to leave with probability 1.
     lu, pivots, singular = dgetrf(matrix.T, True)
     if not singular and pivots.tobytes() == _no_pivoting(m):
-        inverse = dgetri(lu, pivots, 64 * m, True)[0].T
+        inverse = dgetri(lu, pivots, LAPACK_BLOCK * m, True)[0].T
         leak = inverse.dot(exits) - 1.0
         if abs(leak[idamax(leak)]) <= _LEAK:
             return inverse

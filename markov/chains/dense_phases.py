@@ -1,5 +1,6 @@
 """A finite phase process: what its classes and drift imply for the solvers."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _MIXING = 1e-2  # of the fastest rate: Doeblin's bound then magnifies rounding b
 _SMALLEST_SHIFTED = 1e-4  # times 1 / m: an entry this large keeps twelve digits under the shift
 _POINTWISE_TOLERANCE = 1e-13  # what the transforms' rounding leaves of a well-conditioned G
 _MOST_HALVINGS = 50  # of the distance to 1, which a float then no longer holds
+_TOL_MARGIN = 10  # a method stops by an estimate of its error, which may be this much too low
 _RADIUS_SLACK = 1e3  # how far an error of G may be magnified in the spectral radius of R
 
 
@@ -62,12 +64,13 @@ class DensePhases:
                     raise
         method = "cr" if jump == 1 or m * jump > _LARGEST_DOUBLING else "doubling"
         if shift is None and method == "cr" and jump > 1:
-            try:
-                outcome = run(*self._posed(self._can_shift()), method, control)
-                tol = control.tol or _POINTWISE_TOLERANCE
-                return method, self.verified(outcome, method, True, tol)
-            except ConvergenceError:
-                method = "doubling"
+            # Batches of one size break the point-wise reduction. Newton's step takes m**4.
+            for method in ("cr", "newton") if m <= jump else ("cr",):
+                with suppress(ConvergenceError):
+                    outcome = run(*self._posed(self._can_shift()), method, control)
+                    tol = control.tol or _POINTWISE_TOLERANCE
+                    return method, self.verified(outcome, method, True, tol)
+            method = "doubling"
         outcome = run(*self._posed(bool(shift)), method, control)
         return method, self.verified(outcome, method, bool(shift), control.tol)
 
@@ -146,7 +149,7 @@ class DensePhases:
         if self._is_subtraction_free(method) and not shifted:
             return outcome
         G = outcome.value
-        limit = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0))
+        limit = max(ACCEPTABLE_ERROR, _TOL_MARGIN * (tol or 0.0))
         equation, offset = self._posed(self._can_shift())
         try:
             error = norm(correction(equation, G if offset is None else G - offset))
@@ -156,7 +159,10 @@ class DensePhases:
         except (np.linalg.LinAlgError, ValueError):
             error, minimal = np.inf, True
         if error <= limit and minimal and G.min() >= -limit:
-            return outcome._replace(value=np.maximum(G, 0.0), error=max(outcome.error, error))
+            G = np.maximum(G, 0.0)
+            if self.is_stochastic() and method not in LINEAR:
+                G /= G.sum(axis=1, keepdims=True)  # a jump of k levels multiplies a defect by k
+            return outcome._replace(value=G, error=max(outcome.error, error))
         fault = (
             f"is off by about {error:.1e}"
             if minimal and not error <= limit

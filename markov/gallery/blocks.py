@@ -14,7 +14,11 @@ from ..trees.chain import TreeQBD
 
 
 def six_phases() -> QBD:
-    """Example 1 of Bean, Latouche and Taylor's paper on Newton's method for QBDs."""
+    """Example 1 of Bean, Latouche and Taylor's paper on Newton's method for QBDs.
+
+    The level is a count, and the phase a place on a ring of six. As the phase goes round, the level
+    climbs twice, falls, climbs and falls twice.
+    """
     up, down = 0.05 * np.eye(6), 0.06 * np.eye(6)
     up[[0, 1, 3], [1, 2, 4]] = 1.0
     down[[2, 4, 5], [3, 5, 0]] = 3.0
@@ -26,8 +30,8 @@ def slow_and_fast_phases(
 ) -> QBD:
     """Example 3 of that paper: the phase wanders slowly over 2 * ``half`` states in a line.
 
-    The level only rises in the first half, and almost only falls in the second, so excursions are
-    very long.
+    The level is a count. It only rises in the first half of the line, and almost only falls in the
+    second, so excursions are very long.
     """
     up = np.diag(np.repeat([arrival, arrival / (2 * half)], half))
     return _with_neighbours(np.diag(np.repeat([0.0, service], half)), switching, up)

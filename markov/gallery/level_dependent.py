@@ -26,7 +26,10 @@ def retrial_queue(
 def erlang_a(
     arrival: float = 10.0, service: float = 1.0, abandonment: float = 0.5, servers: int = 10
 ) -> LevelDependent:
-    """M/M/c + M: each one who waits leaves at the rate ``abandonment``. The level counts all."""
+    """M/M/c + M: each one who waits leaves at the rate ``abandonment``.
+
+    The level is the number of customers, waiting or in service. There is one phase.
+    """
     return LevelDependent(partial(_erlang_row, arrival, service, abandonment, _servers(servers)))
 
 

@@ -32,18 +32,26 @@ def _scaled(rows: Array, exponents: Array | float, axis: int | None = -1) -> Sca
     return Scaled(np.ldexp(rows, -shifts), exponents + shifts.astype(float))
 
 
+def state_and_weights(
+    law: Recurrence, used: Array, level: int
+) -> tuple[Array, Array, tuple[Array, Array]]:
+    """On the phases ``used``: the ratios, the state, and what turns it into a mass and a tail."""
+    ratios = law.ratios[:, used[:, None], used]
+    state = np.asarray(next(law.walk([level]))[1])[:, used]
+    overshoots = (ratios @ (law.total @ law.weights)[used])[::-1].cumsum(axis=0)[::-1]
+    own = np.pad(law.weights[used], (0, state.size - len(used)))
+    return ratios, state, (own, overshoots.ravel())
+
+
 class FarLevels:
     """For the levels from ``start`` on. ``used`` are the phases that have mass."""
 
     def __init__(self, law: Recurrence, used: Array, start: int) -> None:
-        ratios, m = law.ratios[:, used[:, None], used], len(used)
-        size = len(ratios) * m
+        ratios, state, self._weights = state_and_weights(law, used, start)
+        size, m = state.size, len(used)
         companion = np.eye(size, k=m)
         companion[:, :m] = ratios.reshape(size, m)
-        state = np.asarray(next(law.walk([start]))[1])[:, used]
         self._start, self._state = start, _scaled(state.reshape(1, size), 0.0)
-        overshoots = (ratios @ (law.total @ law.weights)[used])[::-1].cumsum(axis=0)[::-1]
-        self._weights = np.pad(law.weights[used], (0, size - m)), overshoots.ravel()
         # Caches. Each entry is the same whoever computes it, so threads may race to fill them.
         self._powers = {0: _scaled(companion, 0.0, None)}
         self._tables: dict[bool, Scaled] = {}

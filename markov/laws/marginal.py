@@ -17,7 +17,7 @@ from qtoeplitz.support.display import Summarized, axes
 from qtoeplitz.support.truncation import check_entries
 
 from .expectation import Sum, summed, values_of
-from .masses import FARTHEST, Masses, Tabulated
+from .masses import FARTHEST, UNDERFLOW, Masses, Tabulated
 from .tails import Tails
 
 if TYPE_CHECKING:
@@ -178,11 +178,17 @@ class Marginal(Summarized):
         return int(draws) if size is None else draws
 
     def plot(self, ax: Axes | None = None, *, down_to: float = 1e-12, **style: Any) -> Axes:
-        """Draw P(X > k) on a log scale, as far as the probability ``down_to``. Returns the axes."""
+        """Draw P(X > k) on a log scale, as far as the probability ``down_to``. Returns the axes.
+
+        With ``down_to=0`` it goes as far as the law is resolved.
+        """
+        share = _probabilities(down_to, "down_to")
+        last = self._tails.quantiles(np.array([max(share, self._masses.floor, UNDERFLOW)]), True)[0]
         ax = axes(ax)
-        points = np.unique(np.linspace(0, self.isf(down_to), _PLOTTED_POINTS).astype(np.int64))
+        points = np.unique(np.linspace(0, last, _PLOTTED_POINTS).astype(np.int64))
         ax.semilogy(points, self._tails.sf(points), **style)
         ax.set(xlabel="k", ylabel="P(X > k)")
+        ax.locator_params(axis="x", integer=True)
         return ax
 
     def _vouch(self, points: Array, logarithms: bool) -> None:

@@ -15,12 +15,15 @@ from ..blocks.root_finding import root_between
 from ..errors import warn
 from .distribution import Distribution
 from .far_levels import FarLevels
+from .long_jumps import LongJumps
 from .marginal import Marginal
 from .masses import Masses, Tabulated, log
 from .recurrence import Recurrence
 
 _STEPPED_LEVELS = 1024  # a few milliseconds, and with large blocks cheaper than their powers
 _LARGEST_COMPANION = 1024  # rows, if there are several ratios: forty powers take 300 MB and seconds
+_LONG_JUMP = 64  # levels; up to here, the recurrence itself leaps by powers
+_ESTIMATE_MARGIN = 4  # an error enters the boundary and the tail, and each again by normalising
 _COMPARED_LEVELS = 16  # cheap to step through, and the transform's rounding is largest there
 _TRANSFORM_ERROR = 1e-12  # relative: a hundred times what an FFT of a well-scaled series leaves
 
@@ -61,7 +64,7 @@ class LevelMasses:
         if near == len(points) or self._far is None:
             if near < len(points) and self.decay_rate:
                 warn(
-                    f"the probability at {points[near]} underflows, and with jumps this long its "
+                    f"the probability at {points[near]} underflows, and with blocks this large its "
                     "logarithm is lost too; far out, a tail falls by log(decay_rate) a level"
                 )
             return log(self._stepped(points, tail))
@@ -74,11 +77,13 @@ class LevelMasses:
         return np.flatnonzero(self._law.tail_moment(0) > 0)
 
     @cached_property
-    def _far(self) -> FarLevels | None:
+    def _far(self) -> FarLevels | LongJumps | None:
         jumps, m = len(self._law.ratios), len(self._used)
-        if not m or (jumps > 1 and jumps * m > _LARGEST_COMPANION):
-            return None
-        return FarLevels(self._law, self._used, self._last_source)
+        if m and (jumps == 1 or jumps * m <= _LARGEST_COMPANION):
+            return FarLevels(self._law, self._used, self._last_source)
+        if m and jumps > _LONG_JUMP and self.decay_rate:
+            return LongJumps(self._law, self._used, self._last_source, self.decay_rate)
+        return None
 
     @cached_property
     def decay_rate(self) -> float:
@@ -128,7 +133,8 @@ class MatrixAnalyticDistribution(Distribution):
         # An error in R is met once for each level climbed, and (I - R)^-1 counts those.
         law = self._law
         climbed = float(law.tail_moment(0) @ law.total @ law.weights)
-        return 4 * (self._solver_error + EPS * math.sqrt(len(law.weights))) * (1 + climbed)
+        rounding = EPS * math.sqrt(len(law.weights) * len(law.ratios))
+        return _ESTIMATE_MARGIN * (self._solver_error + rounding) * (1 + climbed)
 
     def marginal(self, axis: int = 0) -> Marginal:
         """The law of the level, or for ``axis`` 1 that of the phase's index within its level."""

@@ -15,6 +15,7 @@ from .quantiles import first_point, lower_quantiles, upper_quantiles
 _CANCELLED = 1e-3  # 1 - p has lost three digits by here, which is worth a short sum
 _SHORT_SUM = 2**16  # terms: a fraction of a second
 _RUINED = 1e-8  # 1 - p has lost half its digits by here, which is worth the longest sum
+_COARSE_SHARE = 1e-2  # 1 - q under this is rounded by more than a tenth of a quantile's tie
 _POINTS_PER_DRAW = 8  # about what a search looks at, so a table no longer than this is cheaper
 
 
@@ -60,7 +61,7 @@ class Tails:
         out[above] = upper_quantiles(self.sf, bounds[above], decay)
         out[~above] = lower_quantiles(self.cdf, bounds[~above], decay)
         # A share near 1 is rounded, and may be the rounded value of the point before.
-        near = np.flatnonzero(flipped & (bounds < 10 * _CANCELLED) & (out > 0))
+        near = np.flatnonzero(flipped & (bounds < _COARSE_SHARE) & (out > 0))
         before = out[near] - 1
         out[near] -= self.sf(before) <= shares[near] if upper else self.cdf(before) >= shares[near]
         return out

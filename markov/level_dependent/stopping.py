@@ -79,7 +79,7 @@ def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
     # The masses are running products, whose rounding grows with the levels that count.
     counted = np.flatnonzero(now.log_masses > _COUNTS)
     noise = EPS * (_ROUNDINGS + math.sqrt(len(counted)))
-    ratio = distance / progress.distance if 0 < progress.distance < math.inf else 0.5
+    ratio = distance / progress.distance if 0 < progress.distance < math.inf else 0.0
     if now.exact or distance <= _NOISE_MARGIN * noise:
         error = noise if now.exact else max(noise, distance)
     elif method.level < _WELL_APART * level:  # cut short by the limit, so too close to compare

@@ -20,7 +20,7 @@ from ..solvers.choice import LINEAR_STEPS, QUADRATIC_STEPS
 from ..solvers.control import ACCEPTABLE_ERROR, Control, Estimate, Outcome, Step, converge, known
 from ..solvers.differences import from_differences
 from . import iterations
-from .iterations import NO_MARGIN, lack, load
+from .iterations import ESTIMATE_MARGIN, NO_MARGIN, lack, load
 from .law import TreeDistribution
 from .solution import TreeSolution
 
@@ -134,7 +134,7 @@ class TreeQBD(Summarized):
 
     def _verified(self, outcome: Outcome, method: str, tol: float | None) -> Outcome:
         equation, S = self._equation, outcome.value
-        limit = max(ACCEPTABLE_ERROR, 10 * (tol or 0.0))
+        limit = max(ACCEPTABLE_ERROR, ESTIMATE_MARGIN * (tol or 0.0))
         missing = lack(equation, S)
         stochastic = missing <= limit and load(equation, S) <= 1 + NO_MARGIN
         step = iterations.correction(equation, S, stochastic)

@@ -21,6 +21,7 @@ from ..solvers.equation import Equation
 
 NO_MARGIN = 1e-13
 """A load or a row sum this near to 1 is taken for 1: the rounding of some hundred operations."""
+ESTIMATE_MARGIN = 10  # an error that is estimated from the last steps may be this much too low
 _NEARLY_STOCHASTIC = 1e-5  # from this near, two or three of Newton's steps reach rounding
 _RESTING = 0.9  # Newton's method at least halves what is missing, unless it has come to rest
 _NEARLY_RETURNS = 0.99  # a radius of G from which a stochastic solution is worth a try
@@ -156,7 +157,7 @@ def _solve_stein_sum(R: Array, G: Array, rhs: Array) -> Array:
     m, scale = len(rhs), norm(rhs)
     if not scale:
         return rhs
-    shares = R.sum(axis=(1, 2)) + 1e-300
+    shares = R.sum(axis=(1, 2)) + np.finfo(float).tiny
     powers: list[tuple[Array, Array]] = []
     left, right = R.sum(axis=0), np.tensordot(shares / shares.sum(), G, 1)
     while _SMALL_TERM < norm(left) * norm(right) < _GROWING_TERM and len(powers) < _MOST_DOUBLINGS:

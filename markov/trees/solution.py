@@ -9,7 +9,7 @@ from ..blocks.interface import norm, sojourn
 from ..blocks.perron import perron_root
 from ..errors import KINDS
 from ..solvers.solution import Solution
-from .iterations import NO_MARGIN, TreeEquation, lack
+from .iterations import ESTIMATE_MARGIN, NO_MARGIN, TreeEquation, lack
 
 
 class TreeSolution(Solution):
@@ -25,7 +25,7 @@ class TreeSolution(Solution):
 
     @cached_property
     def _is_stochastic(self) -> bool:
-        return lack(self._equation, self.S) <= 10 * self.error_estimate + NO_MARGIN
+        return lack(self._equation, self.S) <= ESTIMATE_MARGIN * self.error_estimate + NO_MARGIN
 
     @cached_property
     def _sojourn(self) -> Array:

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
-from scipy import stats
+from scipy import signal, stats
 
 import markov
 from markov.laws.masses import Tabulated
@@ -224,3 +225,36 @@ def test_bad_arguments():
             ask()
     with pytest.raises(markov.SizeLimitError, match="sample"):
         law.rvs(10**12)
+
+
+def test_long_batches_at_heavy_load():
+    """With N a batch's size, a busy queue's length is a geometric sum of uniforms on 1 ... N."""
+    phases, size, load, eye = 5, 210, 0.999, np.eye(5)
+    local = 1 - phases * eye - (1 + size / load) * eye
+    pi = markov.MG1({-1: size / load * eye, 0: local, size: eye}).stationary()
+    law, inflow = pi.marginal(), np.r_[1 - load, np.zeros(10**4)]
+    masses = signal.lfilter([1], np.r_[1, np.full(size, -load / size)], inflow)
+    k = np.arange(0, len(masses), 7)
+    assert_allclose(law.pmf(k), masses[k], rtol=1e-10)
+    assert_allclose(law.sf(k), 1 - masses.cumsum()[k], rtol=1e-10)
+    far = law.isf(1e-12)
+    straight = math.log(law.sf(k[-1])) + (far - k[-1]) * math.log(law.decay_rate)
+    assert (straight, law.logsf(far)) == approx((math.log(1e-12),) * 2, abs=1e-4)
+    assert law.logpmf(10**12) == approx(10**12 * math.log(law.decay_rate), rel=1e-5)
+
+
+def test_long_jumps_that_skip_every_other_level():
+    """The even levels have the law of the chain with half the jumps."""
+    halved, law = (
+        markov.NonSkipFree({-k: 520, 0: -521, 513 * k: 1}).stationary().marginal() for k in (1, 2)
+    )
+    k = np.array([2000, 10**5, 10**6 + 1])
+    assert_allclose([law.pmf(2 * k), law.sf(2 * k + 1)], [halved.pmf(k), halved.sf(k)], rtol=1e-9)
+    assert not law.pmf(2 * k + 1).any()
+
+
+def test_a_plot_goes_as_far_as_the_law_is_resolved():
+    ax = geometric(0.5).plot(Figure().subplots(), down_to=0)
+    assert 0 < ax.lines[0].get_ydata()[-1] <= 1e-250
+    ax = geometric(1e-5).plot(Figure().subplots())
+    assert (ax.get_xticks() % 1 == 0).all()
