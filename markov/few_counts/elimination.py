@@ -24,9 +24,10 @@ _Result = TypeVar("_Result")
 _GROUP = 32  # states that are censored at once, at least: smaller blocks cost more in calls
 _WIDEST_GROUP = 256  # past this, wider blocks run no faster and only hold more zeros
 _MOST_ENTRIES = 3e7  # in the blocks and their fill: 240 MB, and some seconds
-_WIDEST_FACTORED = 1000  # a square grid of any allowed size; past it the fill of LU takes minutes
+_WIDEST_FACTORED = 700  # a square grid of any allowed size; past it the fill of LU takes minutes
 _MOST_RESTARTS = 300  # of the Krylov method, with 40 products each
 _KRYLOV_GAIN = 1e-9  # asked of one solve; two, with a fresh residual, then reach rounding
+_PIN_STEPS = 400  # of the chain itself: several times across any box with so wide a band
 _PINS = 3  # each is the likeliest state under the last, and the second is nearly always good
 _ACCEPTED_BOUND = 1e-8  # in l1: the bound is a worst case, some thousand times the true error
 
@@ -93,6 +94,11 @@ def _by_sparse_solver(rates: csr_array, band: int, allowed: float) -> tuple[Arra
     """
     leaving, pin, bound = rates.sum(axis=1), 0, math.inf
     jumps = (diags_array(1 / leaving) @ rates).T.tocsr()
+    if band > _WIDEST_FACTORED:  # an iteration, unlike LU, learns nothing from a rare pin
+        flows = np.ones(len(leaving))
+        for _ in range(_PIN_STEPS):
+            flows = (flows + jumps @ flows) / 2
+        pin = int(flows.argmax())
     for _ in range(_PINS):
         others = np.delete(np.arange(len(leaving)), pin)
         P, b = jumps[others][:, others], jumps[:, [pin]].toarray()[others, 0]

@@ -5,10 +5,12 @@ mass, so G can be found with no subtraction, and its last column is the chance o
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import check_entries
@@ -20,10 +22,12 @@ from ..chains.finite_phases import FinitePhases
 from ..chains.gm1_phases import GM1Phases
 from ..solvers.control import Control
 from ..solvers.equation import folded
+from ..solvers.solution import Solution
 from ..walks.table import Cell, to
 from .graph import listed
 
 _LARGEST_JOINED = 200  # rows of G, with the levels of one fall joined; past it R is the cheaper
+_LONG_JUMP = 50  # times the rows of G; Newton's step costs the jump, and doubling's its cube
 
 
 class Passage(NamedTuple):
@@ -70,7 +74,8 @@ class FarMoves:
         for change, i, j, rate in steps:
             self._blocks[self.fall + change, i, j] += rate
         self._blocks[self.fall] -= np.diag(self._blocks.sum(axis=(0, 2)))
-        self.steps = dict(enumerate(self._blocks[:, :m, :m].copy(), -self.fall))
+        used = sorted({-self.fall, 0, self.rise, *changes})
+        self.steps = {k: self._blocks[self.fall + k, :m, :m].copy() for k in used}
 
     @property
     def links(self) -> Array:
@@ -91,14 +96,16 @@ class FarMoves:
     def passage(self, control: Control) -> Passage:
         m, size, blocks = len(self.phases), self._blocks.shape[1], self._blocks
         if self.rise == 1 < self.fall and size * self.fall > _LARGEST_JOINED:
-            solution = GM1Phases(self._rows).solve("auto", control, None, None)
+            solution = _solved(GM1Phases(self._rows), size, self.fall, control)
             drops = [blocks[0]]
             for block in blocks[1 : self.fall + 1]:
                 drops.append(block + solution.R @ drops[-1])
             stay = sojourn(drops[-1], drops[:-1])
             ladder = [stay @ drop for drop in drops[-2::-1]]
         else:
-            solution = FinitePhases(self._rows).solve("auto", control, None, None)
+            solution = _solved(
+                FinitePhases(self._rows), size * self.fall, self.rise // self.fall, control
+            )
             ladder = np.split(solution.G[:size], self.fall, axis=1)[::-1]
         local, *rises = folded(blocks[self.fall :], ladder)
         # What leaves a level downward: at once, or from j levels up by a drop of more than j.
@@ -111,3 +118,10 @@ class FarMoves:
             np.any([block[:m, :m] > 0 for block in (local, *rises)], axis=0),
             solution.error_estimate,
         )
+
+
+def _solved(phases: FinitePhases, size: int, jump: int, control: Control) -> Solution:
+    if jump > _LONG_JUMP * max(size, 4):
+        with suppress(ConvergenceError):
+            return phases.solve("newton", control, None, None)
+    return phases.solve("auto", control, None, None)

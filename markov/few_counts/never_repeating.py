@@ -32,7 +32,8 @@ from .levels_law import LevelsLaw
 _LOST = math.log(1e-33)  # past the top: probabilities of 1e-25 then keep eight digits
 _MORE_ROUNDS = 3  # to get there: with a geometric tail, thrice the levels of sixteen digits
 _ENTRIES_PER_MOVE = 8  # what a move counts for beside an entry of a block: it is far dearer to read
-_STEADY = 1e-4  # relative: a drift that falls by less over a decade of the count has settled
+_SECOND_LOOK = 5000  # states, read in a tenth of a second
+_STEADY = 1e-9  # relative: a drift that falls by less over a decade of the count is only rounded
 _CLEAR = 1e-3  # of the speed; a drift that fades with the count leaves the question open
 
 
@@ -45,8 +46,8 @@ class Reading(Protocol):
     def table(self, top: int) -> MoveTable:
         """True up to the level ``top``, for the states that are reached without passing it."""
 
-    def far_drifts(self) -> list[list[tuple[float, float]]]:
-        """At two counts a decade apart, the drift and speed of each closed class of the phases."""
+    def far_drifts(self, states: int) -> list[list[tuple[float, float]]]:
+        """At three counts a decade apart, the drift and speed of each closed class of phases."""
 
 
 class NeverRepeating:
@@ -55,15 +56,21 @@ class NeverRepeating:
 
     @cached_property
     def verdict(self) -> Verdict:
-        [name] = self.reading.table(self.reading.start[0]).coordinates.count_names
-        found = self.reading.far_drifts()
-        if all(drift < -_CLEAR * speed for own in found for drift, speed in own) and found:
-            return Verdict(KINDS[-1])
+        # A phase that drifts up may yet end, as a vacation does: look farther before blaming it.
+        for states in 0, _SECOND_LOOK:
+            found = self.reading.far_drifts(states)
+            if found and all(drift < -_CLEAR * speed for own in found[1:] for drift, speed in own):
+                return Verdict(KINDS[-1])
         if found and all(drift > _CLEAR * speed for own in found for drift, speed in own):
-            lower, higher = (min(drift for drift, _ in own) for own in found)
-            if higher >= (1 - _STEADY) * lower:
-                return Verdict(KINDS[1], f"{name} has drift {higher:+.6g} when it is large")
-        return Verdict(UNDECIDED, doubt=f"the drift of {name} has no clear sign when it is large")
+            first, second, last = (min(drift for drift, _ in own) for own in found)
+            # It must not be on its way to 0: its fall shrinks from decade to decade, and is small.
+            if second - last <= min(max((first - second) / 2, _STEADY * last), last / 10):
+                return Verdict(KINDS[1], f"{self._name} has drift {last:+.6g} when it is large")
+        return Verdict(UNDECIDED, doubt=f"the drift of {self._name} keeps no clear sign far out")
+
+    @property
+    def _name(self) -> str:
+        return self.reading.table(self.reading.start[0]).coordinates.count_names[0]
 
     def law(self, control: Control) -> tuple[Law, MoveTable]:
         self.verdict.require_stable()
@@ -86,10 +93,9 @@ class NeverRepeating:
         try:
             return grown(progress, _no_rows, "the search", control, levels, 0)
         except ConvergenceError as error:
-            [name] = self.reading.table(self.reading.start[0]).coordinates.count_names
             message = str(error).replace("max_levels", "max_iter")
             raise ConvergenceError(
-                f"with {name} as the level, {message}", error.iterate, error.history
+                f"with {self._name} as the level, {message}", error.iterate, error.history
             ) from None
 
 

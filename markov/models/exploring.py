@@ -48,6 +48,8 @@ def explored(
     reader: Reader, starts: Sequence[State], depth: Counts, phases: Sequence[Values] = ()
 ) -> tuple[MoveTable, bool]:
     """The table, in which ``phases`` come first, and whether all its moves are the user's own."""
+    if not depth:
+        return _finite_table(reader, starts, phases), True
     try:
         return Search(reader, depth, phases).table(starts)
     except NotHomogeneous as fault:
@@ -56,6 +58,21 @@ def explored(
             f"the moves do not repeat from homogeneous_from={stated}: "
             f"{described(reader, fault, depth)}. {_advice(reader, starts, depth, fault)}"
         ) from None
+
+
+def _finite_table(reader: Reader, starts: Sequence[State], known: Sequence[Values]) -> MoveTable:
+    phases = Phases(reader.coordinates, known)
+    for _, values in starts:
+        phases.number(values)
+    cell = {
+        phase: {
+            Move((), phases.number(entered), event): rate
+            for (_, entered, event), rate in reader.targets((), values).items()
+        }
+        for phase, values in enumerate(phases.values)  # which grows as it is read
+    }
+    coordinates = reader.coordinates._replace(phases=tuple(phases.values))
+    return MoveTable(lambda _: cell, (), coordinates, reader.time)
 
 
 def _advice(reader: Reader, starts: Sequence[State], depth: Counts, fault: NotHomogeneous) -> str:
@@ -113,7 +130,7 @@ class Phases:
         growing = [
             f"{coordinates.names[place]} has taken {size} values, lately {last!r}"
             for place, size, last in zip(coordinates.finite, sizes, self.values[-1])
-            if 2 * size > max(sizes)
+            if 5 * size > max(sizes)
         ]
         return SizeLimitError(
             f"{message}: {', and '.join(growing) or 'its boundary is too deep'}. Name each count "
@@ -156,8 +173,7 @@ class Search:
             cells.setdefault(counts, {})[phase] = own
         coordinates = self.reader.coordinates._replace(phases=tuple(self.phases.values))
         table = MoveTable(lambda at: cells.get(at, {}), depth, coordinates, self.reader.time)
-        if self.patterns:
-            check_box(table.boundary)
+        check_box(table.boundary)
         return table, not self.wanted
 
     def search(self) -> None:

@@ -14,7 +14,7 @@ from .exploring import MOST_PHASES, Phases
 from .reader import Reader, State, Values
 
 FIRST_LEVELS = 64  # read at once, so that most mistakes show early
-_FAR_COUNTS = 10**5, 10**6  # past all the levels that can be solved for
+_FAR_COUNTS = 10**4, 10**5, 10**6  # the last two are past all the levels that can be solved for
 _PERIODS = 6  # counts in a row, which show rates that go by a small remainder
 MOST_MOVES = 3_000_000  # read in some twenty seconds, and held in under a gigabyte
 
@@ -74,23 +74,24 @@ class Levels:
             )
         return MoveTable(kept, [max(cells) + 1], coordinates, self.reader.time)
 
-    def far_drifts(self) -> list[list[tuple[float, float]]]:
+    def far_drifts(self, states: int) -> list[list[tuple[float, float]]]:
         """At each of the `_FAR_COUNTS` and just past it, the drift and speed of each closed class.
 
-        The rates are frozen there, and the phases are those near the level `FIRST_LEVELS`. The
+        The rates are frozen there, and the phases are the last of about the first ``states``. The
         list is empty where that tells nothing: the phases or the number of moves keep growing, or
-        the user's function fails so far out.
+        the user's function fails so far out. A chain that ends has no class at any of the counts.
         """
-        top = self.start[0] + FIRST_LEVELS
-        table = self.table(top)
-        lower, upper = (
-            {(i, len(own)) for n in levels for i, own in table.cell((n,)).items()}
-            for levels in (range(top - FIRST_LEVELS // 2), range(top - FIRST_LEVELS // 4, top + 1))
-        )
-        if table.depth[0] <= top + 1 and not table.cell((top,)):
-            return [[]]
-        if not upper or not upper <= lower:
-            return []
+        first = self.start[0] + FIRST_LEVELS
+        for top in first, max(first, self.start[0] + states // self.table(first).phases):
+            table = self.table(top)
+            if table.depth[0] <= top:
+                return [[] for _ in _FAR_COUNTS]
+            lower, upper = (
+                {(i, len(own)) for n in levels for i, own in table.cell((n,)).items()}
+                for levels in (range(top - FIRST_LEVELS // 2), range(top - FIRST_LEVELS // 4, top))
+            )
+            if not upper or not upper <= lower:
+                return []
         phases = [table.coordinates.phases[i] for i in sorted({i for i, _ in upper})]
         try:
             return [

@@ -128,7 +128,7 @@ class Reader:
             try:
                 given, rate, event = move if len(move) == 3 else (*move, None)
                 if type(rate) is not float:
-                    rate = _real(rate)
+                    rate = float(rate) if type(rate) in (int, bool) else _real(rate)
             except (TypeError, ValueError):
                 raise self._not_a_move(move, counts, values) from None
             if rate == 0:
@@ -193,8 +193,6 @@ def _lost_in_pickling(*state: Any) -> None:
 
 
 def _real(rate: Any) -> float:
-    if isinstance(rate, int | float):
-        return float(rate)
-    if isinstance(rate, str | bytes | complex) or np.ndim(rate):
+    if isinstance(rate, str | bytes | complex) or getattr(rate, "shape", ()):
         raise TypeError
     return float(rate)
