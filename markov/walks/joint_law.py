@@ -281,7 +281,7 @@ class JointDistribution(Summarized):
         own = tuple(orders.get(place, 0) for place in states.counts)
         low = max(own, default=0) <= 1
         sums = self._first_moments if low else self._law.sums([powers(order) for order in own])
-        return float(sums[own] @ weights)
+        return float(sums[own].clip(0.0) @ weights)
 
     def _covariance(self, i: int, j: int) -> float:
         mixed = self._moment({i: 2} if i == j else {i: 1, j: 1})
