@@ -11,7 +11,7 @@ from ..parts.vector import Vector
 from ..parts.wiener_hopf import HARMLESS_CONDITION, WienerHopf, wiener_hopf
 from ..support.errors import NotInvertibleError
 from ..support.truncation import current_size_limit, current_tolerance, size_limit
-from .backward_error import ACCEPTED
+from .backward_error import ACCEPTED, SETTLED
 
 _COUPLED_MISFIT = 1e-6  # when the two ends cancel, |X| overstates X, so it excuses no more
 _NEWTON_REACH = 0.5  # each step squares the misfit, so it must start under 1
@@ -23,7 +23,7 @@ _WORTH_FACTORING = 2, 32
 
 def semi_infinite_inverse(A: QT, factors: FactoredInverse) -> QT:
     X = QT._of(_parts=factors.formed())
-    if _is_harmless(A, X) or _sampled_misfit(A, X) <= _allowed(A, X):
+    if _is_harmless(A, X) or _sampled_misfit(A, X) <= _misfit(A, X, ACCEPTED):
         return X
     return _newton(A, X)
 
@@ -58,8 +58,9 @@ def _is_harmless(A: QT, X: QT) -> bool:
     return A._size * X._size <= HARMLESS_CONDITION
 
 
-def _allowed(A: QT, X: QT) -> float:
-    return ACCEPTED * current_tolerance() * A._size * X._size
+def _misfit(A: QT, X: QT, tolerances: float) -> float:
+    """The |I - A X| that stands for this backward error."""
+    return tolerances * current_tolerance() * A._size * X._size
 
 
 def _sampled_misfit(A: QT, X: QT) -> float:
@@ -72,11 +73,16 @@ def _sampled_misfit(A: QT, X: QT) -> float:
 
 
 def _newton(A: QT, X: QT, most: float = math.inf) -> QT:
+    """X + X (I - A X), until the misfit settles. ``most`` caps the misfit that is accepted."""
+    best, least = X, math.inf
     for _ in range(_NEWTON_STEPS + 1):
         misfit = sum_of_products([A**0], [(-A, X)])
-        if misfit._size <= min(_allowed(A, X), most):
-            return X
-        if misfit._size > _NEWTON_REACH or misfit._size <= _allowed(A, X) / ACCEPTED:
+        if not misfit._size < least:
+            break
+        best, least = X, misfit._size
+        if least <= min(_misfit(A, X, SETTLED), most) or least > _NEWTON_REACH:
             break
         X = sum_of_products([X], [(X, misfit)])
-    raise spoilt_by_rounding()
+    if least > min(_misfit(A, best, ACCEPTED), most):
+        raise spoilt_by_rounding()
+    return best

@@ -165,6 +165,8 @@ def _by_pivoting(A: QT) -> _Found | None:
 
 def _may_underflow(A: QT) -> bool:
     """Where the symbol winds, the last pivot falls exponentially with the size."""
+    if not (A.symbol[0] or (A.symbol.lowest and A.symbol.highest)):
+        return False  # strictly triangular, so the zero is no accident
     try:
         finite_factors(A._parts)
     except (NotInvertibleError, SizeLimitError) as error:

@@ -19,14 +19,20 @@ _TAYLOR_RADIUS = 2.0  # some 20 terms, in 8 products; a wider radius would cance
 _LARGEST_EXPONENT = 1e12  # the error is the tolerance times this, which leaves three digits
 _FEW_SQUARINGS = 8  # no more than these cannot make a band or a rank that is worth foreseeing
 _DROPPED_TERM = 0.25  # tolerances; the terms after the first dropped one add less than it
+_COLLAPSE = 1e-4
+"""A square this small beside its operands has lost four digits to truncation. That happens when a
+drift carries all the mass out of a finite matrix; an array keeps what little is left."""
 
 
 def expm(A: QT) -> QT:
     """exp(A), by Taylor's series with scaling and squaring. ``expm(t * Q)`` is a transient law.
 
-    The relative error is about the tolerance times the norm of A. Raises ValueError if A is not
-    square, OverflowError if the result is too large for floats, SizeLimitError if its band or rank
-    would pass `size_limit`, and ConvergenceError if that norm passes 1e12 and the result is not 0.
+    The relative error is about the tolerance times the norm of A. Past 4096 rows it is relative to
+    the square of the norm of exp(A / 2), which can be far larger than the result.
+
+    Raises ValueError if A is not square, OverflowError if the result is too large for floats,
+    SizeLimitError if its band or rank would pass `size_limit`, and ConvergenceError if the norm of
+    A passes 1e12 and the result is not 0.
     """
     require_square(A, "expm")
     centre, n = A.symbol[0], A.shape[0]
@@ -40,7 +46,10 @@ def expm(A: QT) -> QT:
         if squarings > _FEW_SQUARINGS and n > LARGEST_DENSE:
             _foresee(A, X.symbol, squarings, rank, reach)
         for _ in range(squarings):
-            X = X @ X
+            X, operands = X @ X, X._size * X._size
+            if n <= LARGEST_DENSE and X._size < _COLLAPSE * operands:
+                X = _of_array(A)
+                break
     if 2.0**squarings > _LARGEST_EXPONENT and X._size:
         raise ConvergenceError(
             f"expm has fewer than three digits left at a norm of {A._size:.1e}; scale A down, or "

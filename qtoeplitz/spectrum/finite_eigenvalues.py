@@ -53,7 +53,7 @@ def _of_block(block: Array) -> tuple[Array, float]:
         return np.linalg.eigvalsh(block), 0.0
     else:
         block = _nearest_normal(block)
-    block = scipy.linalg.matrix_balance(block, permute=False)[0]
+    block = scipy.linalg.get_lapack_funcs("gebal", (block,))(block, scale=True)[0]
     values, left, right = scipy.linalg.eig(block, left=True)
     cosine = float(np.abs((left.conj() * right).sum(axis=0)).min())
     return values, float(np.abs(block).sum(axis=1).max()) * min(EPS / (cosine + TINY), 1.0)

@@ -79,6 +79,12 @@ def test_a_large_correction_takes_no_digits_from_the_determinant():
     assert qt.slogdet(A) == approx(np.linalg.slogdet(np.asarray(A)), rel=1e-14)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("symbol", [0, {1: 1}, {-1: 1, 1: 2}])
+def test_exactly_singular_matrices(symbol):
+    assert qt.slogdet(qt.QT(symbol, shape=(301, 301))) == (0, -math.inf)
+
+
 def test_determinants_that_are_doubtful_or_refused():
     with pytest.warns(RuntimeWarning, match="no correct digits"):
         qt.slogdet(qt.toeplitz(np.cos(np.arange(50)), shape=(50, 50)))

@@ -244,3 +244,11 @@ def test_functions_of_covariances_that_are_full_or_ill_conditioned(column):
         (qt.logm, np.log, 1e-6),
     ):
         assert_same(ours(A), vectors * f(values) @ vectors.T, atol)
+
+
+@pytest.mark.parametrize("t", [200, 300])
+def test_the_little_that_a_drift_leaves_in_a_finite_matrix(t):
+    """The process only rises, so its law is Poisson's."""
+    X = qt.expm(t * qt.QT({0: -1, 1: 1}, shape=(70, 70)))
+    k = np.arange(70)
+    assert_allclose(X[0, :], np.exp(k * np.log(t) - t - scipy.special.gammaln(k + 1)), rtol=1e-9)

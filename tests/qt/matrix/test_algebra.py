@@ -18,6 +18,11 @@ def pair(rng, shape=None, size=500, **kinds):
     return qt.QT(symbol, shape=shape, **parts), dense(symbol, shape or (size, size), **parts)
 
 
+def size(*operands):
+    """Errors are relative to the operands, and a limit row is large in the 1-norm."""
+    return np.prod([max(np.linalg.norm(a, 1), np.linalg.norm(a, np.inf)) for a in operands])
+
+
 def assert_close(got, want, atol=2e-13):
     assert_allclose(got, want, rtol=0, atol=atol)
 
@@ -46,7 +51,7 @@ def test_finite_arithmetic(seed, complex_, limit, n, m, p, reach):
     C, c = pair(rng, (n, p), reach=reach)
     assert_close(np.asarray(A), a)
     assert_close(np.asarray(A @ B - 2 * C), a @ b - 2 * c)
-    assert_close(np.asarray(A.H @ (A @ B)), a.conj().T @ a @ b, 1e-12)
+    assert_close(np.asarray(A.H @ (A @ B)), a.conj().T @ a @ b, 1e-14 * size(a, a, b))
     x, y = rng.normal(size=m), rng.normal(size=(3, n))
     assert_close(A @ x, a @ x)
     assert_close(y @ A, y @ a)
@@ -59,9 +64,9 @@ def test_finite_arithmetic(seed, complex_, limit, n, m, p, reach):
 def test_finite_inverse(seed, complex_, limit, n, reach):
     rng = np.random.default_rng(seed)
     A, a = pair(rng, (n, n), complex_=complex_, limit=limit, reach=reach)
-    X = qt.inv(A)
-    assert_close(np.asarray(X), np.linalg.inv(a))
-    assert_close(np.asarray(qt.inv(X)), a, 1e-12)
+    X, x = qt.inv(A), np.linalg.inv(a)
+    assert_close(np.asarray(X), x, 5e-14 * size(x, a, x))
+    assert_close(np.asarray(qt.inv(X)), a, 1e-13 * size(a, x, a))
     B = rng.normal(size=(n, 2)) + 1j
     assert_close(qt.factorize(A).solve(B), np.linalg.solve(a, B))
     parts = {"limit": X.limit, "end_correction": X.end_correction, "shape": X.shape}
