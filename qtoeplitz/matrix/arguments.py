@@ -12,7 +12,7 @@ from ..infinite.parts import NO_LIMIT, InfiniteParts
 from ..parts.compression import compress, revealed
 from ..parts.lowrank import NO_CORNER, Corner, Dense, LowRank
 from ..parts.symbol import as_symbol
-from ..support.arrays import Array, finite_array, finite_series
+from ..support.arrays import Array, finite_array
 from ..support.indexing import LARGEST_INDEX
 from ..support.truncation import check_length
 
@@ -20,7 +20,7 @@ from ..support.truncation import check_length
 def built(
     symbol: Any, correction: Any, limit: ArrayLike | None, shape: Any, end_correction: Any
 ) -> InfiniteParts | FiniteParts:
-    row = NO_LIMIT if limit is None else np.trim_zeros(finite_series(limit, "limit"), "b")
+    row = NO_LIMIT if limit is None else np.trim_zeros(finite_array(limit, "limit", 1), "b")
     check_length(len(row), "the limit row")
     top, end = _corner(correction, "correction"), _corner(end_correction, "end_correction")
     if shape is None or (isinstance(shape, tuple) and shape == InfiniteParts.shape):
