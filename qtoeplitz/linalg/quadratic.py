@@ -23,7 +23,7 @@ _LARGEST_SCALE = 1e8  # about 1 / sqrt(eps): a root at 0 or infinity is taken to
 _NEWTON_STEPS = 4  # each squares the error, from _NEWTON_REACH to under eps
 _NEWTON_REACH = 1e-2  # of C: a residual past this is no loss of digits, but a wrong solution
 _CURVE_POINTS = 256  # the fewest, and the most diagonals that add to them
-_POINTS_PER_BAND = 8  # four to each turn of the fastest term
+_POINTS_PER_BAND = 8  # to each turn of the fastest term, at the least
 _NOT_ZERO = 1e-150  # keeps a divisor off 0, and the quotient from overflow
 
 
