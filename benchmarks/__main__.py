@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import arithmetic, finite_blocks, jackson, scaling, stationary, toeplitz
+from . import arithmetic, chains, finite_blocks, jackson, scaling, stationary, toeplitz
 from .toolbox import Toolbox
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
@@ -48,6 +48,7 @@ def main() -> None:
         "qbd": finite_blocks.qbd,
         "mg1": finite_blocks.mg1,
         "toeplitz": toeplitz.run,
+        "chains": chains.run,
         "levels": scaling.levels,
         "second-core": scaling.second_core,
         "startup": scaling.startup,

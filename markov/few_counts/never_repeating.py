@@ -16,9 +16,11 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import check_entries
 
-from ..errors import KINDS
+from ..errors import KINDS, warn
+from ..laws.expectation import DIGITS
 from ..laws.masses import log
 from ..laws.probes import Estimated, Law, Probe
+from ..laws.sums import is_unipotent
 from ..level_dependent.cut import Loss, extrapolated
 from ..level_dependent.methods import Approximation, Rows
 from ..level_dependent.stopping import MAX_LEVELS, Progress, grown
@@ -185,6 +187,19 @@ class CutLaw(LevelsLaw):
     ) -> None:
         super().__init__(head, errors, solved.residual, "level-dependent", solved.size)
         self._loss, self._error = loss, error
+
+    def sums(self, probes: Sequence[Probe]) -> Array:
+        [probe], found = probes, super().sums(probes)
+        order, last = len(probe.b) - 1, self._loss.level
+        if order and is_unipotent(probe.A) and not probe.starts[0]:
+            lost = self._loss.log_moment(order, max(last, 1))
+            if lost > log(np.array(max(DIGITS, self._error) * found[order].sum())):
+                warn(
+                    f"the moment of order {order}, which may even be infinite, is cut short: the "
+                    f"law was computed up to {last}, and its tail falls only like the power "
+                    f"-{self._loss.power:.2g}"
+                )
+        return found
 
     def estimates(self, probes: Sequence[Probe], phases: Array) -> Iterator[Estimated]:
         [(starts, A, b)] = probes

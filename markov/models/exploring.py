@@ -6,6 +6,7 @@ has been reached by one. A place that provably is never reached gets a move back
 """
 
 import heapq
+import math
 from collections import deque
 from collections.abc import Sequence
 from operator import sub
@@ -154,29 +155,37 @@ class Search:
 
     def table(self, starts: Sequence[State]) -> tuple[MoveTable, bool]:
         seeds = [(counts, self.number(values)) for counts, values in starts]
-        fresh = seeds
-        while fresh:
-            for state in fresh:
-                self.meet(state)
-                self.visit(state)
-            self.search()
-            fresh = []
-            if self.wanted:
-                fresh = possibly_reached(self.moves, self.depth, seeds, self.seen)
+        self.search(seeds)
+        while self.wanted and (fresh := possibly_reached(self.moves, self.depth, seeds, self.seen)):
+            try:
+                self.search(fresh)
+            except ModelError as error:
+                raise ModelError(
+                    f"{error}. No way to that state was found, but it could not be ruled out; if "
+                    "the counts are tied to each other, keep one, and their difference as a finite "
+                    "coordinate"
+                ) from None
         self.probe()
         self.name_resets()
         depth, moves = self.depth, self.moves
-        if self.wanted:
-            depth, moves = add_ways_back(moves, depth, seeds[0], self.reader.time)
+        # A walk with no phases is read as having its one phase everywhere.
+        has_holes = len(self.phases.values) == 1 < len(depth) and len(moves) < math.prod(
+            last + 1 for last in depth
+        )
+        if self.wanted or has_holes:
+            depth, moves = add_ways_back(moves, depth, seeds[0], self.reader.time, has_holes)
         cells: dict[Counts, dict[int, Moves]] = {}
         for (counts, phase), own in moves.items():
             cells.setdefault(counts, {})[phase] = own
         coordinates = self.reader.coordinates._replace(phases=tuple(self.phases.values))
         table = MoveTable(lambda at: cells.get(at, {}), depth, coordinates, self.reader.time)
         check_box(table.boundary)
-        return table, not self.wanted
+        return table, moves is self.moves
 
-    def search(self) -> None:
+    def search(self, starts: Sequence[Place]) -> None:
+        for state in starts:
+            self.meet(state)
+            self.visit(state)
         shifts = 0
         while self.inside or (self.beyond and self.wanted and shifts < _MOST_SHIFTS):
             if self.inside:
@@ -236,7 +245,7 @@ class Search:
         lines = sum(len(axes) for _, axes in self.patterns.values())
         for (corner, phase), (pattern, axes) in self.patterns.items():
             values = self.phases.values[phase]
-            for counts in probes(corner, axes, lines):
+            for counts in probes(corner, axes, lines, phase):
                 if not repeats(self.reader, pattern, counts, values):
                     raise NotHomogeneous(counts, values, axes)
 

@@ -11,7 +11,7 @@ from .reader import Reader, Targets, Values
 FAR = 5 * LONGEST_JUMP
 """This far beyond the depth, a step lands near the state that it leaves, and a reset does not."""
 _FARTHEST = 2_000_000  # past the deepest boundary that can be solved
-_LADDER = 12, 20, 33, 64, 150, 1001, _FARTHEST  # odd and even, and about evenly spaced in log
+_LADDER = 9, 16, 33, 64, 129, 1001, _FARTHEST  # odd and even, and about doubling at first
 _CLOSE_PROBES = 4, 128  # the least and the most consecutive states that are tried along a count
 _CLOSE_CALLS = 128  # shared among all lines, which keeps a small model within a millisecond or two
 SAME_RATE = 1e-13  # relative: the roundings of one formula at two states
@@ -72,12 +72,15 @@ def repeats(reader: Reader, pattern: Pattern, counts: Counts, values: Values) ->
     return not difference(reader.targets(counts, values), applied(pattern, counts, values))
 
 
-def probes(corner: Counts, axes: Sequence[int], lines: int) -> Iterator[Counts]:
-    """States beyond ``corner``, on one of the model's ``lines`` for each axis, and between them."""
+def probes(corner: Counts, axes: Sequence[int], lines: int, turn: int) -> Iterator[Counts]:
+    """States beyond ``corner``, on one of the model's ``lines`` for each axis, and between them.
+
+    Past the first few they thin out. Each ``turn`` tries others, so that the phases share the work.
+    """
     close = min(max(_CLOSE_CALLS // lines, _CLOSE_PROBES[0]), _CLOSE_PROBES[1])
     for axis in axes:
         before, n, after = corner[:axis], corner[axis], corner[axis + 1 :]
-        for distance in *range(1, close + 1), *(d for d in _LADDER if d > close):
+        for distance in *range(1, close + 1), *(d - turn % (d // 2) for d in _LADDER if d > close):
             yield (*before, n + distance, *after)
     if len(axes) > 1:
         for distance in 1, 2, _LADDER[1]:

@@ -42,7 +42,7 @@ class Levels:
     def table(self, top: int) -> MoveTable:
         """The states that are reached without passing ``top``, with their true moves.
 
-        Higher states that those lead to go back to the start, and the far cell is empty.
+        Higher states that those lead to go back to the start. Other high states have no moves.
         """
         with self._lock:
             found = [(n, self._phases.number(values)) for (n,), values in self.starts]
@@ -58,9 +58,13 @@ class Levels:
                 phases=tuple(self._phases.values[:count])
             )
 
+        unread: dict[int, Moves] = {i: {} for i in range(count) if max(cells) > top}
+
         def kept(counts: tuple[int, ...]) -> Cell:
             cell = cells.get(counts[0], {})
-            if not self.dropped or counts[0] > top:
+            if counts[0] > top:
+                return unread | cell
+            if not self.dropped:
                 return cell
             return {
                 phase: {move: rate for move, rate in own.items() if move.event not in self.dropped}

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _Model = TypeVar("_Model", bound="Model")
 
+_STATES_FOR_EVENTS = 20_000  # searched for an event where moves never repeat: under a second
+
 
 class Model(Timing, Summarized):
     time: Time
@@ -94,8 +96,9 @@ class Model(Timing, Summarized):
 
     def _without(self: _Model, events: frozenset[Hashable]) -> _Model:
         """The same model, in which these events do not happen."""
-        cells = self._table.distinct_cells
-        known = {move.event: 0 for cell in cells for moves in cell.values() for move in moves}
+        known = _events(self._table)
+        if self._never_repeats and not events <= known.keys():
+            known = _events(self._table_reaching((), _STATES_FOR_EVENTS // self._table.phases))
         for event in events:
             if event is None or event not in known:
                 names = ", ".join(repr(name) for name in known if name is not None)
@@ -107,6 +110,11 @@ class Model(Timing, Summarized):
 
     def _with_table(self: _Model, table: MoveTable, dropped: frozenset[Hashable]) -> _Model:
         return self._of(time=self.time, _table=table)
+
+
+def _events(table: MoveTable) -> dict[Hashable, None]:
+    cells = table.distinct_cells
+    return dict.fromkeys(move.event for cell in cells for own in cell.values() for move in own)
 
 
 def without_events(table: MoveTable, events: Collection[Hashable]) -> MoveTable:

@@ -124,6 +124,7 @@ class Reader:
         out: Targets = {}
         length, total = len(state), 0.0
         counts_of, values_of, discrete = self._counts, self._values, self.time == "discrete"
+        rate: Any
         for move in moves:
             try:
                 given, rate, event = move if len(move) == 3 else (*move, None)
@@ -193,6 +194,8 @@ def _lost_in_pickling(*state: Any) -> None:
 
 
 def _real(rate: Any) -> float:
-    if isinstance(rate, str | bytes | complex) or getattr(rate, "shape", ()):
+    if isinstance(rate, float):
+        return float(rate)
+    if isinstance(rate, str | bytes | complex) or np.shape(rate):
         raise TypeError
     return float(rate)

@@ -81,9 +81,12 @@ def _period(seen: Collection[Place], depth: Counts, axis: int) -> int:
 
 
 def add_ways_back(
-    moves: Mapping[Place, Moves], depth: Counts, start: Place, time: Time
+    moves: Mapping[Place, Moves], depth: Counts, start: Place, time: Time, fill: bool
 ) -> tuple[Counts, dict[Place, Moves]]:
-    """A box that no step leaves, and moves that take each unreached place down to the start."""
+    """A box that no step leaves, and moves that take each unreached place down to the start.
+
+    With ``fill``, the start's phase is put at every point of the box.
+    """
     steps = {move.step for place, own in moves.items() for move in own if _is_far(place, depth)}
     box = tuple(
         max([last, 1] + [-landing(0, step[axis]) for step in steps])
@@ -98,7 +101,9 @@ def add_ways_back(
             if not _falls_below_zero(counts, own):
                 out[counts, phase] = own
     fastest = max(leaving_rate(phase, own) for (_, phase), own in moves.items())
-    rate = 1.0 if time == "discrete" else fastest
+    rate = 1.0 if time == "discrete" else fastest or 1.0
+    for counts in product(*(range(last + 1) for last in box)) if fill else ():
+        out.setdefault((counts, start[1]), {_way_back((counts, start[1]), box, start): rate})
     places = list(out)
     for corner, phase in places:
         for step, entered, _ in out[corner, phase]:

@@ -94,6 +94,18 @@ def test_pairs_beside_a_second_count():
     assert pi.mean() == approx([2, 0.5], rel=1e-10)
 
 
+def test_two_counts_that_keep_to_a_part_of_the_plane():
+    def floors(a, b):
+        return [((a + 1, b), 1), ((a - 1, b + 1), 2 * (a > 2)), ((a, b - 1), 3 * (b > 1))]
+
+    def unused(a, b):
+        return [((a + 1, b), 1), ((a - 1, b), 2 * (a > 0))]
+
+    for moves, start, means in (floors, (2, 1), [3, 1.5]), (unused, (0, 0), [1, 0]):
+        pi = Chain(moves, start=start, homogeneous_from={"a": 3, "b": 2}).stationary()
+        assert pi.mean() == approx(means, rel=1e-10)
+
+
 def test_states_that_are_left_for_good():
     assert one(lambda n: [(n + 1, 1), (n - 1, 2 * (n > 50))], 51).stationary().mean() == approx(51)
     assert one(servers(0.5, 1), 1, 100_000).stationary().mean() == approx(1)
@@ -146,6 +158,18 @@ def test_a_phase_that_climbs_for_long_and_then_ends_is_stable():
 
     exact = truncated(moves, (0, False), lambda n, _: n < 240)
     assert one(moves, math.inf, (0, False)).stationary()[100, True] == approx(exact[100, True])
+
+
+def test_a_tail_like_a_power_warns_where_the_last_level_matters():
+    pi = one(lambda n: [(n + 1, 1), (n - 1, n and 1 + 8 / n)], math.inf).stationary(tol=1e-10)
+    assert pi.mean() == approx(1 / 6, rel=1e-9)
+    with pytest.warns(RuntimeWarning, match="order 6.*cut short"):
+        pi.moment("n", 6)
+
+
+def test_an_event_that_starts_high_up_can_be_removed():
+    chain = one(lambda n: [(n + 1, 150), (n - 1, n), (0, n > 140, "purge")], math.inf)
+    assert chain.without("purge").stationary().mean() == approx(150, rel=1e-12)
 
 
 def test_a_drift_that_fades_is_undecided():

@@ -33,6 +33,10 @@ def forked(n, side):
     return [((n + 1, side), 1), ((n - 1, side), n)] if side else [((0, "a"), 1), ((0, "b"), 1)]
 
 
+def tied(a, b):
+    return [((a + 1, b + 1), 1), ((a - 1, b - 1), 2 * (a > 0))]
+
+
 def failing(n, up):
     return [((n + 1, up), 1), ((n - 1, up), 2 * (n > 0)), ((n, False), 0.1)] * up
 
@@ -68,6 +72,7 @@ MISTAKES = [
     (lambda s: [(s - 1, 1), (s + 1, 1)] * (0 < s < 9), 5, None, r"2 closed.*s=9.*s=0"),
     (lambda n: [(n - 1, 1), (n + 1, 1)] * (0 < n < 9), 5, {"n": 9}, r"2 closed.*n=0.*n=9"),
     (forked, (0, None), {"n": math.inf}, "2 closed classes.*side='a'.*side='b'"),
+    (tied, (0, 0), BOTH, "could not be ruled out; if the counts are tied"),
     (failing, (0, True), N, "closed classes.*up=False"),
 ]
 
