@@ -17,10 +17,10 @@ from ..errors import KINDS, ModelError
 from ..laws.probes import Law
 from . import decay, stability
 from .far_side import FarSide
-from .reachability import confined, descends, recurrent_states
+from .reachability import confined, descends, folded, recurrent_states
 from .table import MoveTable
 from .theory import phased_decay, three_count_decay
-from .theory.axis_side import AxisSide, Undecided, folded, induced
+from .theory.axis_side import AxisSide, Undecided
 from .theory.balance_bounds import StateDrifts
 from .theory.flat_moves import FlatMoves, box
 from .theory.fluid import Regime, fluid_verdict, listed
@@ -57,7 +57,8 @@ class Analysis:
     def verdict(self) -> Verdict:
         found = self._verdict_by_drifts()
         if found.kind == UNDECIDED and not found.reason:
-            found = found._replace(reason=self._sum_that_never_falls())
+            with suppress(ModelError):  # no one closed class is known
+                found = found._replace(reason=self._sum_that_never_falls())
         if found.reason and self._flat.leaving(np.zeros((1, len(self.table.axes)), int))[0].size:
             self._refuse_if_stable_where_reached(found.reason)
         return found
@@ -85,8 +86,7 @@ class Analysis:
         """Those in which this count alone, of three, is far."""
         if len(self.table.axes) < 3 or not self.table.cells.take(-1, axis).any():
             return []
-        walk = Analysis(induced(self.table, axis), self._solve)
-        return AxisSide(self._flat, axis, walk).regimes(self._solve)
+        return AxisSide(self._flat, axis, Analysis).regimes(self._solve)
 
     def _sum_that_never_falls(self) -> str:
         """The last resort, which decides a cycle that neither grows nor shrinks."""

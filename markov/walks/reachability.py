@@ -1,6 +1,7 @@
 """The one closed class of a model, found on a box around the boundary."""
 
 import math
+from collections.abc import Sequence
 from itertools import permutations
 from operator import mul
 
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from qtoeplitz.support.arrays import Array
 
 from ..errors import ModelError
-from .table import Cell, Counts, Move, MoveTable, landing
+from .table import Cell, Counts, Move, MoveTable, landing, to
 from .theory.flat_moves import FlatMoves, box
 
 _POTENTIALS: dict[int, list[Counts]] = {
@@ -120,6 +121,35 @@ def far_part(states: Array, table: MoveTable, axis: int) -> Array:
     """Of a box of states, those that no jump from the boundary of this count reaches."""
     first = min(table.boundary[axis] + table.rise[axis], states.shape[axis] - 1)
     return states[(slice(None),) * axis + (slice(first, None),)]
+
+
+def folded(states: Array, shape: Sequence[int]) -> Array:
+    """Marks on a large box, on a smaller one whose last points stand for all that follow."""
+    for axis, length in enumerate(shape):
+        states = np.logical_or.reduceat(states, np.arange(length), axis=axis)
+    return states
+
+
+def returns_to_boundary(table: MoveTable, recurrent: Array) -> bool:
+    """False if every path leaves for good, so that `recurrent_states` are just the box's edge."""
+    return bool(recurrent[tuple(map(slice, _boxes(table)[0]))].any())
+
+
+def restricted(table: MoveTable, recurrent: Array) -> MoveTable:
+    """The same law, from a table in which the states with no mass jump to one that has some."""
+    depth = [
+        min(levels + rise, length - 1)
+        for levels, rise, length in zip(table.boundary, table.rise, recurrent.shape)
+    ]
+    used = folded(recurrent, [last + 1 for last in depth])
+    *home, phase = np.argwhere(recurrent)[0].tolist()
+    back = {Move(tuple(map(to, home)), phase): table.rate or 1.0}
+
+    def cell_at(counts: Counts) -> Cell:
+        cell, kept = table.cell(counts), used[counts].tolist()
+        return cell if all(kept) else {i: own if kept[i] else back for i, own in cell.items()}
+
+    return MoveTable(cell_at, depth, table.coordinates, table.time)
 
 
 def confined(table: MoveTable, axis: int) -> tuple[int, MoveTable] | None:

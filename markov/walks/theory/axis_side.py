@@ -10,6 +10,7 @@ from qtoeplitz.support.arrays import Array
 
 from ...errors import KINDS, ModelError
 from ...laws.probes import Law, tails
+from ..reachability import folded, restricted, returns_to_boundary
 from ..table import Cell, Coordinates, Move, MoveTable
 from .balance_bounds import StateDrifts
 from .flat_moves import FlatMoves, box
@@ -65,8 +66,11 @@ def induced(table: MoveTable, axis: int) -> MoveTable:
 
 
 class AxisSide:
-    def __init__(self, flat: FlatMoves, axis: int, walk: Walk) -> None:
-        self.axis, self.walk, depth = axis, walk, flat.table.depth
+    """``analyse`` gives what is known of a walk with two counts."""
+
+    def __init__(self, flat: FlatMoves, axis: int, analyse: Callable[[MoveTable], Walk]) -> None:
+        self.axis, self._analyse, depth = axis, analyse, flat.table.depth
+        self.walk = analyse(induced(flat.table, axis))
         self.shape = [last + 1 for k, last in enumerate(depth) if k != axis]
         points = np.insert(box(self.shape), axis, depth[axis], axis=1)
         self.drifts = StateDrifts(flat, points)
@@ -75,9 +79,14 @@ class AxisSide:
 
     def regimes(self, solve: Callable[[MoveTable], Law] | None) -> list[Regime]:
         """The regime along this axis, if there is one. Raises Undecided."""
+        walk = self.walk
         try:
-            verdict = self.walk.verdict
-            recurrent = self.walk.recurrent  # raises if there could be a second regime
+            recurrent = walk.recurrent  # raises if there could be a second regime
+            if not returns_to_boundary(walk.table, recurrent):
+                return []
+            # What makes the walk unstable may lie outside its closed class.
+            walk = self._analyse(restricted(walk.table, recurrent))
+            verdict = walk.verdict
         except FAILURES as error:
             verdict = Verdict(UNDECIDED, doubt=str(error))
         if verdict.reason:
@@ -91,7 +100,7 @@ class AxisSide:
         doubt = verdict.doubt
         if is_stable and solve:
             try:
-                return [self._under(solve(self.walk.table))]
+                return [self._under(solve(walk.table))]
             except FAILURES as error:
                 doubt = str(error)
         return [self._bounded(is_stable, doubt or "their law is not known")]
@@ -132,10 +141,3 @@ class AxisSide:
             return self._with_drift(rise)
         others = listed(self.walk.table.coordinates.count_names)
         raise Undecided(f"the drift of {self._name} is an average over {others}, but {doubt}")
-
-
-def folded(states: Array, shape: list[int]) -> Array:
-    """Marks on a large box, on a smaller one whose last points stand for all that follow."""
-    for axis, length in enumerate(shape):
-        states = np.logical_or.reduceat(states, np.arange(length), axis=axis)
-    return states

@@ -28,7 +28,7 @@ class PhasedSide:
         self.flat = flat = interior.flat
         table, self.phases = flat.table, interior.phases
         self.far = [axis for axis in table.axes if axis != level]
-        jumps = flat.steps[interior.moves, level][~flat.resets[interior.moves, level]]
+        jumps = flat.steps[flat.interior, level][~flat.resets[flat.interior, level]]
         self.band = int(abs(jumps).max(initial=1))
         self.block = self.band * self.phases
         if self.block > _LARGEST_BLOCK:

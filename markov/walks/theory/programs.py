@@ -7,7 +7,7 @@ from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS
 
-_MOST_STEPS = 150  # some twenty-five are usual
+_MOST_STEPS = 100  # some twenty-five are usual
 _CENTRING = 0.2  # the share of the gap that a step aims to leave
 _LONGEST_STEP = 2.0  # in any term's exponent, over which its tangent still says something
 _SHORT_OF_BOUNDARY = 0.99

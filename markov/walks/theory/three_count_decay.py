@@ -10,29 +10,48 @@ larger than a pair that its face allows. All this is one geometric program, in a
 With two counts and single steps these are Miyazawa's conditions, which are exact.
 """
 
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
 
-from qtoeplitz import SizeLimitError
+from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
 
-from .exponents import ROUGH
+from .exponents import ROUGH, too_flat
 from .flat_moves import FlatMoves, box
 from .programs import Program
 
 _STEEPEST = 12.0  # a tail that falls by 1e-5 a step needs no more poles than one that ends
-_EXTRA_DEPTH = 2  # of u; on random models, twice this raised the exponents by under a percent
-_MOST_TERMS = 200_000  # where the program takes a few seconds
+_FIRST_REACH = 4  # of u past the boundary: on most random models, within 5% of the true exponents
+_DEAR = 0.3  # with a smaller exponent the solve takes seconds, and a tighter bound pays for itself
+_WORTHWHILE = 1.03  # a gain that is worth another doubling of the reach
+_LONGEST_REACH = 16  # twice this can take seconds
+_FLATTEST = 1e-7  # the program does not tell a smaller exponent from none
+_MOST_TERMS = 100_000  # where the program takes a few seconds
 
 
 def cautious_exponents(flat: FlatMoves) -> list[float]:
+    reach = _FIRST_REACH
+    found = _exponents(flat, reach)
+    with suppress(SizeLimitError, ConvergenceError):
+        while found.min() < _DEAR and reach < _LONGEST_REACH:
+            reach *= 2
+            last, found = found, np.maximum(found, _exponents(flat, reach))
+            if (found < _WORTHWHILE * last).all():
+                break
+    if found.min() < _FLATTEST:
+        raise too_flat()
+    return ((1 - 2 * ROUGH) * found).tolist()
+
+
+def _exponents(flat: FlatMoves, reach: int) -> Array:
     program, axes = Program(), list(flat.table.axes)
     exponents = program.new(len(axes))
 
     def allowed(face: tuple[int, ...], own: int | None = None) -> Array:
         t = np.array([exponents[k] if k == own else program.new(1)[0] for k in axes])
-        _require_no_drift(program, flat, face, t)
+        _require_no_drift(program, flat, face, t, reach)
         for k in set(face) - {own}:
             program.at_most(0.0, (1, t[k]), (-1, exponents[k]))
             program.at_most(0.0, (-1, t[k]))
@@ -48,13 +67,15 @@ def cautious_exponents(flat: FlatMoves) -> list[float]:
             pair = allowed(face)
             for k in face:
                 program.at_most(0.0, (1, inside[k]), (-1, pair[k]))
-    return ((1 - 2 * ROUGH) * program.maximum(exponents, ROUGH)).tolist()
+    return program.maximum(exponents, ROUGH)
 
 
-def _require_no_drift(program: Program, flat: FlatMoves, face: tuple[int, ...], t: Array) -> None:
+def _require_no_drift(
+    program: Program, flat: FlatMoves, face: tuple[int, ...], t: Array, reach: int
+) -> None:
     table = flat.table
     far = np.isin(table.axes, face)
-    lasts = np.where(far, 0, np.add(table.boundary, _EXTRA_DEPTH - 1))
+    lasts = np.where(far, 0, np.add(table.boundary, reach - 1))
     # Beyond its last value u is constant, but a step down still feels the values before that.
     falls = [-lowest for lowest, _ in table.jumps]
     points = box(np.where(far, 1, lasts + falls + 1).tolist()) + far * table.depth
