@@ -18,6 +18,7 @@ from ..blocks.gth import closed_classes, stationary_on
 from ..walks.table import Counts
 from .bases import Bases
 from .box import Box, first_sides
+from .budgets import FAILURES
 from .process import FREE, HIT, LOST, MISSED, Process
 from .space import Space
 
@@ -130,7 +131,7 @@ def _in_projections(process: Process, order: int, bases: Bases) -> list[Ending]:
     """The best answer, if there is one."""
     before = None
     found: list[Ending] = []
-    with suppress(SizeLimitError, np.linalg.LinAlgError):
+    with suppress(*FAILURES):
         for _, space in bases.rungs():
             masses, moments, rounding = _solved(space, order)
             own = _ending(process, masses, moments, rounding)

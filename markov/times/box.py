@@ -17,6 +17,8 @@ from .process import FREE, LOST, Process
 from .space import ENTRIES_PER_STATE, Entries, Solver, Space, check_work, diagonal
 
 _MARGIN = 16  # values past the start and the boundary in a first box; light loads need no more
+_MANY_JUMPS = 200  # before which a front has no steady shape
+_STEADY = 1.4  # the power of the distance that the time is: 1 for a drift, and 2 for diffusion
 _PLAIN_JUMPS = 1e4  # in a path; up to here an ordinary factorisation keeps twelve digits
 
 
@@ -90,6 +92,34 @@ class Box(Space):
         if self.rate > _PLAIN_JUMPS * shift and is_affordable(self.band):
             return Elimination(self.moves.T, self.exits.sum(axis=1) + shift, self.band).solve
         return super()._factored(shift) if shift or jumps == math.inf else solve
+
+
+class Growth:
+    """The next box, when one has leaked before the time that is wanted.
+
+    A side is doubled, unless the last two leaks show a front that moves at a steady speed. It is
+    then set where a t + b sqrt(t) will be, so that a hopeless time is refused at once.
+    """
+
+    def __init__(self, process: Process, time: float) -> None:
+        self._process, self._time = process, time
+        self._leaks: dict[int, tuple[int, float]] = {}
+
+    def sides(self, box: Box, lost: Array, mass: float, time: float) -> Counts:
+        sides, axis = list(box.grown(lost, mass / 100)), int(lost.argmax())
+        reach = self._process.start.reach[axis]
+        side, (earlier_side, earlier) = box.sides[axis] - reach, self._leaks.get(axis, (0, 0.0))
+        self._leaks[axis] = side, time
+        if (
+            earlier * box.rate >= _MANY_JUMPS
+            and 1 < time / earlier <= (side / earlier_side) ** _STEADY
+        ):
+            roots = np.sqrt([earlier, time, self._time])
+            heights = earlier_side / roots[0], side / roots[1]
+            speed = (heights[1] - heights[0]) / (roots[1] - roots[0])
+            ahead = roots[2] * (heights[1] + speed * (roots[2] - roots[1]))
+            sides[axis] = reach + int(min(1.1 * max(ahead, side), 2.0**62))
+        return tuple(sides)
 
 
 def first_sides(process: Process, mass: float) -> Counts:

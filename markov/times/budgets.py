@@ -1,16 +1,29 @@
 """How much work each way of solving may take, in units of about a nanosecond."""
 
+import math
+
 import numpy as np
 
 from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.truncation import current_size_limit
 
-CHEAP = 2e7  # about what two projections of a small model cost
-MODERATE = 4e8  # about what the stretches of a box cost
-_MOST_PER_STATE = 6000  # times qtoeplitz.size_limit: some fifteen seconds
+from .process import Process
+
+MODERATE = 4e8  # worth a try before anything long
+FEW_JUMPS = 3e4  # up to here uniformization is quicker than stretches on the same box
+_MOST_PER_STATE = 4000  # times qtoeplitz.size_limit: some ten seconds
+_OVERHEAD = 2e7  # of two projections, however small
+_USUAL_POLES = 25
+_PER_UNKNOWN = 0, 5e3, 2e4, 2e5  # of two projections, by the number of counts
 
 FAILURES = ConvergenceError, SizeLimitError, np.linalg.LinAlgError
 """What ends one way of solving, and leaves the others."""
+
+
+def cheap(process: Process) -> float:
+    """About what two projections would cost."""
+    unknowns = math.prod(depth + _USUAL_POLES for depth in process.depth) * process.table.phases
+    return min(_OVERHEAD + unknowns * _PER_UNKNOWN[len(process.depth)], most_work() / 4)
 
 
 def most_work() -> float:
@@ -20,10 +33,10 @@ def most_work() -> float:
 class Work:
     """A running total, which stops an attempt that would go on for too long."""
 
-    def __init__(self) -> None:
-        self._left = most_work()
+    def __init__(self, share: float = 1.0) -> None:
+        self._left = share * most_work()
 
-    def spend(self, amount: float) -> None:
-        self._left -= amount
-        if self._left < 0:
+    def spend(self, amount: float, at_risk: float = 0.0) -> None:
+        if self._left < max(amount, at_risk):
             raise SizeLimitError("the work is past the size limit")
+        self._left -= amount

@@ -8,25 +8,29 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property
 
 from ..laws.probes import Estimated
 from ..walks.table import Counts
 from .absorption import Ending, ending
 from .bases import Bases
 from .box import Box, first_sides
-from .budgets import CHEAP, FAILURES, MODERATE, Work, most_work
+from .budgets import FAILURES, FEW_JUMPS, MODERATE, Work, cheap, most_work
 from .process import Process
-from .records import DENSITY, Jumps, Track, scales
+from .records import CDF, DENSITY, Jumps, Track, scales
 from .space import Space
 from .uniformization import uniformized
 
 SMALLEST = 1e-9  # the least probability whose six digits are promised
-_AIM, _NEED = 1e-8, 3e-7  # relative errors: worth a cheap try, and worth any work
+_AIM, _NEED = 1e-7, 9e-7  # relative errors: worth a cheap try, and worth any work
+_ROUGH, _SPARING = 1e-3, 0.25  # with three digits at hand, this share of the work is risked
+_EARLY = 2000  # jumps
 _LEFT_OUT = 1e-19  # of the mass, at first: ten digits of SMALLEST
 
 
@@ -37,8 +41,10 @@ class Curves:
         self.process = process
         self._bases: dict[float, Bases] = {}
         self._endings: dict[int, Ending] = {}
-        self._tracks: dict[tuple[object, int], Track] = {}
+        self._tracks: dict[tuple[object, int], Track[Any]] = {}
         self._jumps: Jumps | None = None
+        self._too_late: dict[tuple[float, float], float] = {}
+        self._sides: Counts | None = None
 
     def ending(self, order: int) -> Ending:
         if (known := max(self._endings, default=-1)) < order:
@@ -58,28 +64,31 @@ class Curves:
         with np.errstate(all="ignore"):
             self._improve(best, min(_LEFT_OUT, smallest * 1e-10))
         values = np.clip(best.values, 0.0, math.inf if curve == DENSITY else 1.0)
-        floors = best.floors / smallest
-        return Estimated(values, best.errors + floors * self.process.start.errors(values / floors))
+        units, start = best.floors / smallest, self.process.start
+        if curve == CDF:  # an early end comes of the likely starts, and a late one of the rare
+            return Estimated(values, best.errors + values * start.errors(np.ones(1), smallest))
+        return Estimated(values, best.errors + units * start.errors(values / units, smallest))
 
     def _improve(self, best: _Best, mass: float) -> None:
-        times = best.times
+        little = cheap(self.process)
         if self._jumps is not None:
-            best.offer(self._jumps.at(times))
+            best.offer(self._jumps.at(best.times))
         if best.lacking(_AIM).any():
-            self._uniformize(best, best.lacking(_AIM), mass, CHEAP)
+            self._uniformize(best, best.lacking(_AIM), mass, little)
         if best.lacking(_AIM).any():
             self._project(best)
         if best.lacking(_NEED).any():
-            self._uniformize(best, best.lacking(_NEED), mass, MODERATE, True)
+            self._uniformize(best, best.lacking(_NEED), mass, little + MODERATE, True)
+        share = 1.0 if best.lacking(_ROUGH).any() else _SPARING
+        if (wanted := best.lacking(_NEED) & (best.times * self.process.rate < FEW_JUMPS)).any():
+            self._uniformize(best, wanted, mass, share * most_work())
         if best.lacking(_NEED).any():
-            self._in_boxes(best, mass)
+            self._in_boxes(best, mass, Work(share))
         if best.lacking(_NEED).any():
-            self._uniformize(best, best.lacking(_NEED), mass, most_work())
-        # Digits under the floor are not owed, but often cost little.
-        early = times * self.process.rate < CHEAP / 1e4
-        if (wanted := best.lacking(_NEED, 0.0) & early).any():
-            mass = max(best.values[wanted].min() * 1e-10, 1e-300)
-            self._uniformize(best, wanted, mass, 4 * CHEAP)
+            self._uniformize(best, best.lacking(_NEED), mass, share * most_work())
+        # Digits under the floor are not owed, but early on they cost little.
+        if (wanted := best.lacking(_NEED, 0.0) & (best.times * self.process.rate < _EARLY)).any():
+            self._uniformize(best, wanted, max(best.values[wanted].min() * 1e-10, 1e-300), little)
 
     def _uniformize(
         self, best: _Best, wanted: Array, mass: float, budget: float, is_partial: bool = False
@@ -87,8 +96,13 @@ class Curves:
         time, known = best.times[wanted].max(), self._jumps
         if known is not None and known.time >= time and known.mass <= mass:
             return
-        if (found := uniformized(self.process, time, mass, budget, Jumps, is_partial)) is not None:
-            found.finish(time if not is_partial else 0.0, mass)
+        if time >= self._too_late.get((mass, budget), math.inf):
+            return
+        found = uniformized(self.process, time, mass, budget, Jumps, is_partial)
+        if found is None or not found.reaches(time, mass):
+            self._too_late[mass, budget] = time
+        if found is not None:
+            found.finish(time if found.reaches(time, mass) else 0.0, mass)
             self._jumps = found
             best.offer(found.at(best.times))
 
@@ -110,39 +124,49 @@ class Curves:
                     best.offer(Estimated(found.values, errors))
                     wanted &= best.lacking(_AIM) & (errors > 4 * found.errors)[:, best.curve]
                     left = (errors[:, best.curve] / best.sizes(1.0))[wanted].max(initial=0.0)
-                    if not left or (rung > 2 and not left < worst / 3):
+                    if not left or (rung > 1 and not left < worst / 3):
                         break
                     worst = left
                 before = found
-            if before is not None:
+            if before is not None and not best.lacking(_ROUGH).any():
                 return
 
-    def _in_boxes(self, best: _Best, mass: float) -> None:
-        process, work = self.process, Work()
-        escape: Counts | None = None
-        sides = first_sides(process, mass / 8)
+    def _in_boxes(self, best: _Best, mass: float, work: Work) -> None:
+        process = self.process
+        sides = self._sides or first_sides(process, mass / 8)
         with suppress(*FAILURES):
-            while (wanted := best.lacking(_NEED)).any():
-                box = Box(process, sides)
-                track = self._track(sides, box, 0)
+            while True:
+                wanted, track = best.lacking(_NEED), self._box_track(sides, 0, work)
+                escape = self._sides is not None and self._escape == sides
                 found = track.at(best.times, wanted, work, math.inf if escape else mass)
                 if escape or not track.lost.sum() > mass:
                     break
-                if escape is None:
-                    escape = ()
-                    with suppress(ConvergenceError, OverflowError):
-                        escape = self.ending(0).escape or ()
-                del self._tracks[sides, 0]
-                sides = escape or box.grown(track.lost, mass / 100)
+                self._tracks.pop((sides, 0), None)
+                sides = self._sides = self._escape or track.space.grown(track.lost, mass / 100)
             # What runs off for ever is not lost, so there a larger box is the check.
-            sides = box.grown(track.lost, 0.0) if escape else sides
-            other = self._track(sides, Box(process, sides) if escape else box, 1)
+            other = self._box_track(
+                track.space.grown(track.lost, 0.0) if escape else sides, 1, work
+            )
             check = other.at(best.times, wanted, work)
             errors = found.errors + check.errors + abs(found.values - check.values)
-            lost = 0.0 if escape else track.lost.sum() * scales(box)
+            lost = 0.0 if escape else track.lost.sum() * scales(track.space)
             best.offer(Estimated(check.values, errors + lost))
 
-    def _track(self, key: object, space: Space, variant: int) -> Track:
+    @cached_property
+    def _escape(self) -> Counts | None:
+        with suppress(ConvergenceError, OverflowError):
+            return self.ending(0).escape
+        return None
+
+    def _box_track(self, sides: Counts, variant: int, work: Work) -> Track[Box]:
+        if (sides, variant) not in self._tracks:
+            twin = self._tracks.get((sides, 0))
+            box = twin.space if twin else Box(self.process, sides)
+            work.spend(box.cost(0))
+            return self._track(sides, box, variant)
+        return self._tracks[sides, variant]
+
+    def _track(self, key: object, space: Space, variant: int) -> Track[Any]:
         return self._tracks.setdefault((key, variant), Track(space, variant))
 
 

@@ -17,6 +17,7 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS
 
 from .budgets import Work
+from .process import LOST
 from .space import Space
 
 _ORDERS = 3, 6, 12, 18, 24, 30, 38, 48  # at which the answer is compared with the one before
@@ -80,6 +81,12 @@ class Stretch(NamedTuple):
         rows = self.powers.at(self.first, times - self.begin)
         return rows[:, : self.order] @ self.basis, rows[:, self.order :]
 
+    def when_lost(self, mass: float) -> float:
+        """About the time by which this much has left the box."""
+        times = np.ceil(np.linspace(0, self.length, 65) / self.powers.unit) * self.powers.unit
+        lost = self.powers.at(self.first, times)[:, self.order + LOST :].sum(axis=1)
+        return self.begin + float(times[np.flatnonzero(lost <= mass).max(initial=0)])
+
 
 def next_stretch(space: Space, last: Stretch | None, variant: int, work: Work) -> Stretch:
     """The one after ``last``. Those of the two variants have errors that are unrelated."""
@@ -92,8 +99,9 @@ def next_stretch(space: Space, last: Stretch | None, variant: int, work: Work) -
         skipped = last.order // 2
     for _ in range(_MOST_SHORTENINGS):
         shift = _SHIFTS[variant] / length
-        work.spend(space.cost(_ORDERS[-2]))
+        work.spend(space.cost(_ORDERS[0]), space.cost(_ORDERS[-1]))
         basis, S, reached = _arnoldi(space, row, shift, length, skipped)
+        work.spend(space.cost(len(basis) or _ORDERS[-1]) - space.cost(_ORDERS[0]))
         if reached:
             break
         length = max(length / _GROWTH, float(is_discrete))
@@ -133,7 +141,9 @@ def _arnoldi(
             if is_whole or before is not None:
                 reached, is_spent = _agreed(path, path if is_whole or before is None else before)
                 if reached * length >= best[2]:
-                    best = known, S, reached * length
+                    # The residual mends the small entries, on which a rare exit depends.
+                    mended = known + np.outer(np.eye(order)[-1] - S[:, -1] / shift, new)
+                    best = mended, S, reached * length
                 if reached == 1 or is_spent or is_whole:
                     break
             before = path

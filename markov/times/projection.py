@@ -1,9 +1,4 @@
-"""Every count in a rational basis, with sparse matrices.
-
-The basis has a shift A that is full below its diagonal, but of rank one there. So a matrix E with
-two entries in a row makes E A E^T and E E^T banded, like the matrices of finite elements. The
-coefficients are taken as y E, and a step of 1 then links each unknown to its neighbours alone.
-"""
+"""A process with every count in a rational basis: a sum of Kronecker products of banded steps."""
 
 from __future__ import annotations
 
@@ -12,88 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from qtoeplitz import RationalBasis
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS
 
-from ..walks.projected_axis import Axis
 from ..walks.table import Change, to
+from .banded_axis import BandedAxis
 from .process import FREE, MISSED, Process, runs
 from .space import ENTRIES_PER_STATE, Entries, Space, check_work
-
-_ROUNDINGS = 32  # an entry under this many roundings of its terms is a zero of the band structure
-
-
-class BandedAxis:
-    """``exact`` values, and then the basis. Only the last few values meet the basis in a step."""
-
-    def __init__(self, exact: int, poles: Sequence[complex], longest: int) -> None:
-        self.exact, self.poles, self._skipped = exact, poles, exact - longest
-        self._axis = Axis(longest, poles, 0)
-        self.probe = self._axis.coefficients._replace(starts=np.array([exact]))
-        self._E = np.eye(self._axis.size)
-        self._E[longest:, longest:] = _banding(poles)
-        self._inverse = solve_triangular(self._E, np.eye(len(self._E)), lower=True)
-        self.size = self._skipped + self._axis.size
-        self.ones = np.append(np.ones(self._skipped), self._axis.ones @ self._inverse)
-
-    def from_coefficients(self, entries: Array) -> Array:
-        """Along the last axis."""
-        near, far = np.split(entries, [self._skipped], -1)
-        return np.concatenate((near, far @ self._inverse), -1)
-
-    def to_coefficients(self, entries: Array) -> Array:
-        near, far = np.split(entries, [self._skipped], -1)
-        return np.concatenate((near, far @ self._E), -1)
-
-    def steps(self, changes: Sequence[Change]) -> tuple[Array, Entries]:
-        """The entries of each change's matrix, and where those of each value start among them."""
-        parts = [self._step(change) for change in changes]
-        values = [
-            k * (self.exact + 1) + np.minimum(own.rows, self.exact) for k, own in enumerate(parts)
-        ]
-        order = np.argsort(keys := np.concatenate(values), kind="stable")
-        firsts = np.searchsorted(keys[order], np.arange(len(parts) * (self.exact + 1) + 1))
-        return firsts, Entries(*(np.concatenate(own)[order] for own in zip(*parts)))
-
-    def _step(self, change: Change) -> Entries:
-        E, skipped, sources = self._E, self._skipped, np.arange(self.exact)
-        window = self.exact - skipped
-        if isinstance(change, to):
-            rows = np.arange(self.size)
-            values = np.append(np.ones(skipped), E @ self._axis.ones)
-            return Entries(rows, np.full(self.size, change.state), values)
-        step = self._axis.step(change)
-        found = E @ step @ E.T
-        is_kept = abs(found) > _ROUNDINGS * EPS * (abs(E) @ abs(step) @ abs(E.T))
-        is_kept[:window, :window] = False
-        rows, columns = np.nonzero(is_kept)
-        sources = sources[max(-change, 0) : self.exact - max(change, 0)]
-        return Entries(
-            np.append(sources, rows + skipped),
-            np.append(sources + change, columns + skipped),
-            np.append(np.ones(len(sources)), found[is_kept]),
-        )
-
-
-def _banding(poles: Sequence[complex]) -> Array:
-    """Left of its own section, a row of A is a multiple of any row of the section before."""
-    sections = [_inputs(pole) for pole in poles]
-    E, first = np.eye(sum(map(len, sections))), 0
-    for pole, before, own in zip(poles, sections, sections[1:]):
-        gain, largest = abs(pole) ** 2 if pole.imag else -pole.real, abs(before).argmax()
-        E[first + len(before) :][: len(own), first + largest] = -gain * own / before[largest]
-        first += len(before)
-    return E / np.linalg.norm(E, axis=1, keepdims=True)
-
-
-def _inputs(pole: complex) -> Array:
-    """The first column of the basis of one pole."""
-    if pole.imag:
-        return RationalBasis([pole]).first_column
-    return np.array([math.sqrt((1 - pole.real) * (1 + pole.real))])
 
 
 def longest_jump(changes: Sequence[Change]) -> int:
@@ -101,6 +22,8 @@ def longest_jump(changes: Sequence[Change]) -> int:
 
 
 class Projection(Space):
+    """The first of each count's poles is its tilt."""
+
     pivoting = 0.01
 
     def __init__(self, process: Process, poles: Sequence[Sequence[complex]]) -> None:

@@ -1,10 +1,11 @@
 """One run of a stopped process, kept in a form from which its curves follow at any time."""
 
 import math
-from contextlib import suppress
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from qtoeplitz import SizeLimitError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS
 
@@ -18,6 +19,8 @@ from .uniformization import Clock
 
 SF, CDF, DENSITY = 0, 1, 2
 """The curves. In discrete time the density at t is P(T = t + 1)."""
+
+_Space = TypeVar("_Space", bound=Space)
 
 _GONE = 1e-30  # a process with less mass than this is not followed further
 _WEIGHTS_AT_ONCE = 2**20
@@ -44,6 +47,9 @@ class Jumps:
 
     def add(self, first: int, rows: Array) -> None:
         self._records[first : first + len(rows)] = rows @ self._seen
+
+    def reaches(self, time: float, mass: float) -> bool:
+        return self._clock.jumps(time, mass) <= self._last
 
     def finish(self, time: float, mass: float) -> None:
         self.time, self.mass = time, mass
@@ -81,22 +87,23 @@ def _sizes(values: Array) -> Array:
     )
 
 
-class Track:
+class Track(Generic[_Space]):
     """The stretches of a space so far, with no more of their bases than the curves need."""
 
-    def __init__(self, space: Space, variant: int) -> None:
-        self._space, self._variant = space, variant
+    def __init__(self, space: _Space, variant: int) -> None:
+        self.space, self._variant = space, variant
         self._stretches: tuple[Stretch, ...] = ()
+        self._is_stuck = False
 
     @property
     def lost(self) -> Array:
-        return (self._stretches[-1].ended if self._stretches else self._space.ended)[LOST:]
+        return (self._stretches[-1].ended if self._stretches else self.space.ended)[LOST:]
 
     def at(
         self, times: Array, wanted: Array, work: Work | None = None, mass: float = math.inf
     ) -> Estimated:
         """Errors are of rounding alone, and inf at times that were not reached."""
-        space, found = self._space, np.full((len(times), 2 + self._space.endings), math.nan)
+        space, found = self.space, np.full((len(times), 2 + self.space.endings), math.nan)
         stretches = self._extended(times[wanted].max(initial=0.0), work or Work(), mass)
         for own in stretches:
             if (inside := (own.begin <= times) & (times <= own.end)).any():
@@ -114,18 +121,22 @@ class Track:
         return Estimated(values, np.nan_to_num(errors, nan=math.inf))
 
     def _alive(self, last: Stretch | None) -> float:
-        return float(abs(last.last if last else self._space.start) @ abs(self._space.weights))
+        return float(abs(last.last if last else self.space.start) @ abs(self.space.weights))
 
     def _extended(self, time: float, work: Work, mass: float) -> tuple[Stretch, ...]:
-        space, stretches = self._space, self._stretches
+        space, stretches = self.space, self._stretches
         seen = np.column_stack((space.weights, space.exits[:, HIT]))
         last = stretches[-1] if stretches else None
-        with suppress(*FAILURES):
-            while (not last or last.end < time) and self._alive(last) > _GONE:
+        try:
+            while (
+                not self._is_stuck and (not last or last.end < time) and self._alive(last) > _GONE
+            ):
                 if self.lost.sum() > mass:
                     break
                 last = next_stretch(space, last, self._variant, work)
                 earlier = tuple(own._replace(last=own.ended) for own in stretches[-1:])
                 stretches = (*stretches[:-1], *earlier, last._replace(basis=last.basis @ seen))
                 self._stretches = stretches
+        except FAILURES as error:
+            self._is_stuck = not isinstance(error, SizeLimitError)
         return stretches

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import EPS
@@ -85,7 +86,6 @@ class Snapshot(Law):
 
 
 class BoxSnapshot(Snapshot):
-    method = "uniformization"
     lost = 0.0
     """The mass that is in no entry."""
 
@@ -116,12 +116,16 @@ class ProjectedSnapshot(Snapshot):
 
     def distance(self, law: Law, table: MoveTable) -> float:
         exact = [axis.exact for axis in self.axes]
-        other = self._entries_of(law, table, exact, [axis.coefficients for axis in self.axes])
+        try:
+            with np.errstate(all="ignore"):
+                other = self._entries_of(law, table, exact, [a.coefficients for a in self.axes])
+        except ConvergenceError:  # its tail is too long for this basis
+            return math.inf
         # By Cauchy's inequality, with the norm of the tilted ones.
         squares = (other - self.entries) ** 2
         for k, axis in enumerate(self.axes):
             near, far = np.split(squares, [axis.exact], k)
-            far = far.sum(axis=k, keepdims=True) * axis.ones[axis.exact] ** 2
+            far = far.sum(axis=k, keepdims=True) * (axis.ones[axis.exact :] ** 2).sum()
             squares = np.concatenate((near, far), k)
         return float(np.sqrt(squares).sum())
 

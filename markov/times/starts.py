@@ -1,7 +1,7 @@
 """Where a chain starts: in a few given states, or in a law that was solved for."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from itertools import product
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from qtoeplitz.support.truncation import EPS
 
 from ..laws.probes import Estimated, Law, Probe, points, tails
 from ..walks.count_masses import probing
+from ..walks.digits import SOUGHT
 from ..walks.table import Coordinates, Counts, MoveTable
 
 _TAIL_POINTS = np.unique(np.round(2.0 ** np.arange(0, 25, 0.25)).astype(np.int64) - 1)
+_FAR_TAIL = 1e-200  # where a decay rate that is not known is read off
 _NOISE = 64 * EPS  # the mass that a projected law may show in states that have none
 
 
@@ -33,8 +35,11 @@ class Start:
         """The sides of a box, each of which leaves out at most about this mass."""
         raise NotImplementedError
 
-    def errors(self, chances: Array) -> Array:
-        """What the start's own errors add to the error of events with these probabilities."""
+    def errors(self, chances: Array, smallest: float = 1.0) -> Array:
+        """What the start's own errors add to the errors of events with these probabilities.
+
+        More work is done if the first estimate leaves one above ``smallest`` short of digits.
+        """
         return np.zeros_like(chances)
 
     def masses(self, sides: Counts) -> Array:
@@ -80,7 +85,12 @@ class LawStart(Start):
 
     @property
     def decay_rates(self) -> tuple[float, ...]:  # type: ignore[override]
-        return self._spread(np.nan_to_num(self._law.decay_rates).tolist(), lambda _: 0.0)
+        rates = list(self._law.decay_rates)
+        for axis in (axis for axis, rate in enumerate(rates) if not rate > 0):
+            values = np.abs(self._tails[axis].values)
+            last = np.flatnonzero(values > _FAR_TAIL)[-1]
+            rates[axis] = float(values[last] ** (1 / _TAIL_POINTS[last])) if last else 0.0
+        return self._spread(rates, lambda _: 0.0)
 
     def entries(self, exact: Counts, beyond: Sequence[Probe]) -> Array:
         out = np.zeros([*(n + probe.size for n, probe in zip(exact, beyond)), self._phases])
@@ -98,36 +108,50 @@ class LawStart(Start):
 
     def extent(self, mass: float) -> Counts:
         sides = []
-        for values, errors in self._tails:
-            small = np.flatnonzero(np.abs(values) <= np.maximum(mass, errors))
+        for values, _ in self._tails:
+            small = np.flatnonzero(np.abs(values) <= mass)
             sides.append(int(_TAIL_POINTS[small[0] if len(small) else -1]))
         return self._spread(sides, lambda count: count + 1)
 
-    def errors(self, chances: Array) -> Array:
-        """An event is taken to be as uncertain as a tail of the start that is as likely."""
-        out = np.zeros_like(chances)
-        for values, errors in self._tails:
-            sizes = np.minimum.accumulate(np.maximum(np.abs(values), errors))
-            if (seen := sizes > 0).any():
-                shares = np.maximum.accumulate(errors[seen] / sizes[seen])
-                floor = sizes[seen][shares >= 1].max(initial=0.0)
-                share = np.interp(chances, sizes[seen][::-1], shares[::-1])
-                out = np.maximum(out, np.where(chances < floor, floor, share * chances))
-        return out
+    def errors(self, chances: Array, smallest: float = 1.0) -> Array:
+        found = _errors_like(self._tails, chances)
+        if (found > SOUGHT * np.maximum(chances, smallest)).any():
+            return _errors_like(self._sharper_tails, chances)
+        return found
 
     @cached_property
     def _tails(self) -> list[Estimated]:
-        own, found = self._own, []
-        for axis in own.axes:
-            probes = probing(own, {axis: tails(_TAIL_POINTS)})
-            found.append(
-                Estimated(*map(np.ravel, next(self._law.estimates(probes, np.ones(own.phases)))))
-            )
+        return [next(self._tail_estimates(axis)) for axis in self._own.axes]
+
+    @cached_property
+    def _sharper_tails(self) -> list[Estimated]:
+        found = []
+        for axis in self._own.axes:
+            first, *later = islice(self._tail_estimates(axis), 2)
+            errors = [own.errors + abs(own.values - first.values) for own in (first, *later)]
+            found.append(first._replace(errors=np.min(errors, axis=0)))
         return found
+
+    def _tail_estimates(self, axis: int) -> Iterator[Estimated]:
+        probes = probing(self._own, {axis: tails(_TAIL_POINTS)})
+        for values, errors in self._law.estimates(probes, np.ones(self._own.phases)):
+            yield Estimated(values.ravel(), errors.ravel())
 
     def _spread(self, own: Sequence[Any], of_fixed: Any) -> tuple[Any, ...]:
         found = dict(zip(self._axes, own)) | {a: of_fixed(n) for a, n in self._fixed.items()}
         return tuple(found[axis] for axis in range(len(found)))
+
+
+def _errors_like(known: Sequence[Estimated], chances: Array) -> Array:
+    """An event is taken to be as uncertain as a tail of the start that is as likely."""
+    out = np.zeros_like(chances)
+    for values, errors in known:
+        sizes = np.minimum.accumulate(np.maximum(np.abs(values), errors))
+        if (seen := sizes > 0).any():
+            logs, shares = np.log(sizes[seen][::-1]), (errors[seen] / sizes[seen])[::-1]
+            shares = np.interp(np.log(chances + 1e-308), logs, np.log(shares + EPS))
+            out = np.maximum(out, np.exp(shares) * np.maximum(chances, errors.min()))
+    return out
 
 
 def _picked(

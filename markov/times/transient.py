@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -19,10 +20,10 @@ from ..errors import warn
 from ..laws.expectation import DIGITS
 from ..laws.probes import Law
 from ..walks.projected_axis import Axis
-from ..walks.table import DEEPEST_BOUNDARY, MoveTable
+from ..walks.table import DEEPEST_BOUNDARY, MoveTable, to
 from .bases import Bases
-from .box import Box, first_sides
-from .budgets import CHEAP, FAILURES, MODERATE, Work, most_work
+from .box import Box, Growth, first_sides
+from .budgets import FAILURES, FEW_JUMPS, MODERATE, Work, cheap, most_work
 from .krylov import Stretch, next_stretch
 from .process import LOST, Process
 from .projection import Projection
@@ -32,29 +33,22 @@ from .uniformization import Clock, uniformized
 
 Found = tuple[Law, MoveTable]
 
-_LEFT_OUT, _RARELY = 1e-18, 1e-45  # of the mass: at first, and when rare events are asked for
-_AIM, _NEED = 1e-10, 1e-8  # summed errors: worth another projection, and worth any work
-_SETTLING = 1e3, 3e4, 1e6, 1e8, 1e10  # jumps after which the law is held against the stationary one
-_FAR_AHEAD = 30  # a time this much later is worth that look
-_FIRST_RUNG = 2  # a law is not weighed by a smooth function, so it needs twice the poles of a time
+_LEFT_OUT = 1e-33, 1e-18  # of the mass at first: with one count, where it is cheap, and with more
+_RARELY = 1e-45  # when rare events are asked for
+_USELESS = 1e-3  # a law with a larger error is refused
+_FRONT = 4  # a spread of this many times the root of the jumps is a drift, which few poles miss
+_AIM, _NEED = 2e-9, 1e-7  # summed errors: worth another projection, and worth any work
+_SETTLING = 500  # jumps, times the square of the longest tail: some twenty times of relaxation
+_LOOKS, _FAR_AHEAD = 3, 30  # at the stationary law; each is this much before the next, and the end
+_FIRST_RUNG = 2  # a law is not weighed by a smooth function, so it needs more poles than a time
 
 
 def laws_at(process: Process, times: Array, stationary: Callable[[], Found | None]) -> list[Found]:
     """For increasing times. Raises SizeLimitError for one that no way reaches."""
-    found: dict[float, Found] = {}
-    if times[-1] * process.rate > _SETTLING[0] * _FAR_AHEAD and (limit := stationary()):
-        for jumps in _SETTLING:
-            moment = (
-                float(math.ceil(jumps / process.rate))
-                if process.is_discrete
-                else jumps / process.rate
-            )
-            if moment * _FAR_AHEAD > times[-1]:
-                break
-            law = _snapshots(process, np.array([moment])).get(moment)
-            if law and law.distance(*limit) <= min(_AIM + law.error_estimate, DIGITS / 10):
-                found = dict.fromkeys(times[times >= moment].tolist(), limit)
-                break
+    moment, limit = _settled(process, times[-1], stationary)
+    found: dict[float, Found] = (
+        dict.fromkeys(times[times >= moment].tolist(), limit) if limit else {}
+    )
     early = times[[time not in found for time in times.tolist()]]
     for time, law in _snapshots(process, early).items():
         found[time] = law, law.table
@@ -69,25 +63,52 @@ def laws_at(process: Process, times: Array, stationary: Callable[[], Found | Non
     return [found[time] for time in times.tolist()]
 
 
-def _snapshots(process: Process, times: Array) -> dict[float, Snapshot]:
-    ways: list[Callable[[Array], list[Snapshot]]] = [
-        partial(_uniformized, process, _LEFT_OUT, 4 * CHEAP),
-        partial(_projected, process),
-        partial(_uniformized, process, _LEFT_OUT, MODERATE),
-        partial(_in_boxes, process),
-        partial(_uniformized, process, _LEFT_OUT, most_work()),
-    ]
+def _settled(
+    process: Process, time: float, stationary: Callable[[], Found | None]
+) -> tuple[float, Found | None]:
+    """A moment, well before the time, by which the law is the stationary one; and that law."""
+    if time * process.rate > _FAR_AHEAD * _SETTLING and (limit := stationary()):
+        lengths = [1 / (1 - rate) for rate in limit[0].decay_rates if rate < 1]
+        moment = _SETTLING * max(lengths, default=1.0) ** 2 / process.rate
+        moment = float(math.ceil(moment)) if process.is_discrete else moment
+        for _ in range(_LOOKS):
+            if moment * _FAR_AHEAD > time:
+                break
+            law = _snapshots(process, np.array([moment]), is_a_look=True).get(moment)
+            if law and law.distance(*limit) <= min(_AIM + law.error_estimate, DIGITS):
+                return moment, limit
+            moment *= _FAR_AHEAD
+    return math.inf, None
+
+
+def _snapshots(process: Process, times: Array, is_a_look: bool = False) -> dict[float, Snapshot]:
     best: dict[float, Snapshot] = {}
-    for way in ways:
-        if not len(times):
-            break
+    for way in islice(_ways(process, times[-1]), 2 if is_a_look else None) if len(times) else ():
         with np.errstate(all="ignore"):
             laws = way(times)
         for time, law in zip(times.tolist(), laws):
-            if law.error_estimate < (best[time].error_estimate if time in best else 1e-3):
+            if law.error_estimate < (best[time].error_estimate if time in best else _USELESS):
                 best[time], law.sharper = law, partial(_sharpened, process, time)
         times = times[[t not in best or best[t].error_estimate > _NEED for t in times.tolist()]]
+        if not len(times):
+            break
     return best
+
+
+def _ways(process: Process, time: float) -> Iterator[Callable[[Array], list[Snapshot]]]:
+    """The likeliest to be quick first."""
+    jumps, mass = time * process.rate, _LEFT_OUT[len(process.depth) > 1]
+    yield partial(_uniformized, process, mass, 3 * cheap(process))
+    bases = Bases(process, 1 / max(time, 1 / process.rate))
+    is_a_front = bases.spread > _FRONT * math.sqrt(jumps)
+    in_full = partial(_uniformized, process, mass, most_work())
+    if is_a_front:
+        yield in_full
+        if not any(isinstance(change, to) for own in process.changes for change in own):
+            return
+    yield partial(_projected, process, bases)
+    last = [in_full, partial(_in_boxes, process)]
+    yield from last[1:] if is_a_front else last if jumps < FEW_JUMPS else last[::-1]
 
 
 def _sharpened(process: Process, time: float) -> Snapshot | None:
@@ -120,32 +141,30 @@ def _uniformized(process: Process, mass: float, budget: float, times: Array) -> 
         return []
     rounding = EPS * (4 + found.last)
     return [
-        _in_box(found.box, row, found.lost + beyond, rounding)
+        _in_box(found.box, row, found.lost + beyond, rounding, "uniformization")
         for row, beyond in zip(found.rows, found.beyond)
     ]
 
 
-def _in_box(box: Box, row: Array, lost: float, rounding: float) -> BoxSnapshot:
+def _in_box(box: Box, row: Array, lost: float, rounding: float, method: str) -> BoxSnapshot:
     law = BoxSnapshot(box.spread(row), box.process.table, box.process.start, rounding)
-    law.error = law.lost = lost
+    law.error, law.lost, law.method = lost, lost, method
     return law
 
 
 def _followed(
     space: Space, times: Array, variant: int, work: Work, mass: float = math.inf
-) -> Iterator[tuple[Array, Array]]:
-    """For each time that is reached, y and what is lost; or too great a loss, with no y."""
+) -> tuple[list[tuple[Array, float]], Stretch | None]:
+    """y and the mass lost, at each time reached before too much is lost; and the last stretch."""
     check_entries(len(times), math.prod(space.shape), f"the law at {len(times)} times")
+    found: list[tuple[Array, float]] = []
     last: Stretch | None = None
     with suppress(*FAILURES):
-        while len(times):
+        while len(found) < len(times) and not (last and last.ended[LOST:].sum() > mass):
             last = next_stretch(space, last, variant, work)
-            inside, times = times[times <= last.end], times[times > last.end]
-            rows, ended = last.at(inside)
-            yield from zip(rows, ended[:, LOST:])
-            if len(times) and last.ended[LOST:].sum() > mass:
-                yield last.last[:0], last.ended[LOST:]
-                return
+            rows, ended = last.at(times[len(found) : np.searchsorted(times, last.end, "right")])
+            found += zip(rows, abs(ended[:, LOST:]).sum(axis=1))
+    return found, last
 
 
 def _checked(law: Snapshot, coarser: Snapshot) -> Snapshot:
@@ -154,15 +173,15 @@ def _checked(law: Snapshot, coarser: Snapshot) -> Snapshot:
     return law
 
 
-def _projected(process: Process, times: Array) -> list[Snapshot]:
+def _projected(process: Process, bases: Bases, times: Array) -> list[Snapshot]:
     if max(process.depth, default=0) > DEEPEST_BOUNDARY:
         return []
     before: list[Snapshot] = []
     best: list[Snapshot] = []
     worst, work = math.inf, Work()
-    for rung, space in Bases(process, 1 / max(times[-1], 1 / process.rate)).rungs(_FIRST_RUNG):
-        axes = [Axis(axis.exact, axis.poles, 0) for axis in space.axes]
-        rows = _followed(space, times, rung % 2, work)
+    for rung, space in bases.rungs(_FIRST_RUNG):
+        axes = [axis.plain(axis.exact) for axis in space.axes]
+        rows, _ = _followed(space, times, rung % 2, work)
         laws = [_in_projection(space, axes, row, time) for (row, _), time in zip(rows, times)]
         checked = list(map(_checked, laws, before))
         if before:
@@ -186,24 +205,24 @@ def _in_projection(space: Projection, axes: list[Axis], row: Array, time: float)
 
 
 def _in_boxes(process: Process, times: Array) -> list[Snapshot]:
-    sides, work = first_sides(process, _LEFT_OUT / 8), Work()
-    mass = _AIM / 1000
+    sides, work, growth = first_sides(process, _LEFT_OUT[1]), Work(), Growth(process, times[-1])
+    mass = _AIM / 1e4
     with suppress(SizeLimitError):
         while True:
             box = Box(process, sides)
             work.spend(box.cost(0))
-            rows = list(_followed(box, times, 0, work, mass))
-            if not rows or not rows[-1][1].sum() > mass:
+            rows, last = _followed(box, times, 0, work, mass)
+            if last is None or (len(rows) == len(times) and rows[-1][1] <= mass):
                 break
-            sides = box.grown(rows[-1][1], mass / 100)
+            if not last.ended[LOST:].sum() > mass:
+                break
+            sides = growth.sides(box, last.ended[LOST:], mass, last.when_lost(mass))
         first, second = (
             [
-                _in_box(box, row.clip(0), abs(lost).sum(), float(box.rounding(time)))
+                _in_box(box, row.clip(0), lost, float(box.rounding(time)), "krylov")
                 for (row, lost), time in zip(run, times)
             ]
-            for run in (rows, _followed(box, times, 1, work))
+            for run in (rows, _followed(box, times, 1, work)[0])
         )
-        for law in first:
-            law.method = "krylov"
         return list(map(_checked, first, second))
     return []

@@ -15,7 +15,7 @@ from qtoeplitz import SizeLimitError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS
 
-from .box import Box, first_sides
+from .box import Box, Growth, first_sides
 from .process import LOST, Process
 from .space import diagonal
 
@@ -77,7 +77,7 @@ def uniformized(
 
     With ``is_partial``, as many jumps are taken as the budget pays for.
     """
-    sides, share = first_sides(process, mass / 8), 1.0
+    sides, share, growth = first_sides(process, mass / 8), 1.0, Growth(process, time)
     while True:
         entries = math.prod(sides) * process.table.phases * (process.mean_moves + 1) * share
         fewest = 0 if is_partial else time if process.is_discrete else process.rate * time / 2
@@ -93,14 +93,15 @@ def uniformized(
             return None
         last = math.ceil(min(wanted, paid))
         found = collector(box, clock, last)
-        lost = _run(box, clock.rate, last, mass, found)
+        lost, jumps = _run(box, clock.rate, last, mass, found)
         if not lost.sum() > mass:
             return found
-        sides = box.grown(lost, mass / 100)
+        when = 0.0 if is_partial else time * jumps / max(last, 1)
+        sides = growth.sides(box, lost, mass, when)
 
 
-def _run(box: Box, rate: float, last: int, mass: float, collector: Collector) -> Array:
-    """The mass lost past each side, which ends the run once it is too much."""
+def _run(box: Box, rate: float, last: int, mass: float, collector: Collector) -> tuple[Array, int]:
+    """The mass lost past each side, which ends the run once it is too much; and the jumps made."""
     stays = 1 - box.totals / rate
     P = box.moves / rate + diagonal(np.where(stays > 4 * EPS, stays, 0.0))
     P = P.toarray() if box.size <= _DENSE else P
@@ -115,4 +116,4 @@ def _run(box: Box, rate: float, last: int, mass: float, collector: Collector) ->
             break
         collector.add(first, rows)
         row[row < 1e-305] = 0.0  # numbers near underflow are slow
-    return lost
+    return lost, first + len(rows)
