@@ -34,7 +34,8 @@ def imbalances(law: Recurrence, chain: Generator) -> list[Row]:
         for target, block in chain.row(n):
             place, flow = min(target, near), vector @ block
             flows[place] = flows[place] + flow if place in flows else flow
-    return list(flows.values())
+    nothing = 0.0 * next(iter(flows.values()))
+    return [flows.get(n, nothing) for n in range(near + 1)]
 
 
 def residual(law: Recurrence, chain: Generator, rate: float) -> float:

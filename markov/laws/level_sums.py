@@ -9,7 +9,7 @@ from qtoeplitz.support.arrays import Array, stacked
 from qtoeplitz.support.truncation import EPS, check_entries
 
 from ..blocks.interface import Row, norm, weighted_sum
-from .probes import Probe, tails
+from .probes import Probe
 from .recurrence import Recurrence
 from .sums import Geometric, continued_sums, is_unipotent, tabulated_sums
 
@@ -85,10 +85,6 @@ class ByStepping:
             found = tabulated_sums(rows, probe._replace(starts=run - first), beyond)
             sums.append(found.reshape(-1, both.shape[1]))
         return stacked(sums).reshape(len(starts), len(probe.b), -1)
-
-    def horizon(self) -> int:
-        """A level from which the vectors are rounding errors."""
-        return self._negligible_from(tails())
 
     def _from(self, start: int, probe: Probe) -> Array:
         """Y = the sum of A^i b inflow[i], plus that of A^k Y R[k], which is solved row by row."""

@@ -55,7 +55,7 @@ class Recurrence:
         self.first = len(head)
         tail = weighted_sum(sources, [1.0] * len(sources)) @ total
         masses = np.array([row @ weight for row, weight in zip(head, head_weights)])
-        scale = 1 / (masses.sum() + tail @ weights)
+        self.scale = scale = 1 / (masses.sum() + tail @ weights)
         self.head, self.head_masses = [row * scale for row in head], masses * scale
         self.sources = series(sources[0], [row * scale for row in sources])
         # Caches. Each entry is the same whoever computes it, so threads may race to fill them.

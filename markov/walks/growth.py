@@ -1,8 +1,8 @@
 """Growing the bases of a walk until its law passes the check on the whole state space.
 
 Leja's product predicts the error, but is no guarantee. What decides is the residual outside each
-basis, times the length of that count's tail, together with the size of the last terms, and with the
-change since the last solve. Poles are only ever added at the end, so that the solves compare.
+basis, weighted by the length of that count's tail, with the size of the last terms and the change
+since the last solve. Poles are only ever added at the end, so that the solves compare.
 """
 
 import math
@@ -18,6 +18,7 @@ from .projected_law import ProjectedLaw
 from .projected_walk import ProjectedWalk
 
 _MARGIN = 3.0  # by which a prediction aims under the tolerance
+_GENEROUS = 1e-2  # of the tolerance
 _TRIAL_WORK = 3e8  # past 30 ms, smaller solves first show how many poles are really needed
 _TRIAL_SHARE = 1 / 16  # of the next solve's work: all trials together then add a fifteenth
 _LARGEST_TRIAL = 6e9  # half a second, after which a refusal is final
@@ -36,14 +37,23 @@ class Grown(NamedTuple):
     """The estimated error that the bases leave, in the tilted norm."""
 
 
+class LongerTail(Exception):
+    """Mass may fall slowly for long before its tail sets in, as after a restart far out.
+
+    The argument lists the projected counts whose errors suggest that.
+    """
+
+
 class Growth:
     """``noise`` is what rounding could do: a basis that stalls under it is good enough.
 
     Rare values need the error to be small in the tilted norm. The bulk needs it in l1 alone.
     """
 
-    def __init__(self, walk: ProjectedWalk, tol: float, noise: float, for_rare: bool) -> None:
-        self._walk, self._tol, self._noise = walk, tol, noise
+    def __init__(
+        self, walk: ProjectedWalk, tol: float, noise: float, for_rare: bool, most_work: float
+    ) -> None:
+        self._walk, self._tol, self._noise, self._most_work = walk, tol, noise, most_work
         self._least_doubt = 1.0 if for_rare and len(walk.thetas) == 1 else _LEAST_DOUBT
         self._doubt = 1.0
         """The true error over the estimated one, as the last two solves showed it."""
@@ -58,8 +68,12 @@ class Growth:
         """The orders of the bases, for this tolerance."""
         return [search.order(self._aim(tol or self._tol)) for search in self._searches]
 
-    def run(self, control: Control) -> Grown:
+    def run(self, control: Control, is_wary: bool) -> Grown:
+        """If ``is_wary``, raises LongerTail where a count seems to reach further than assumed."""
         law, orders, wanted, seen = None, [0] * len(self._searches), self.predicted(), math.inf
+        # The terms of a ridge fall in a small basis too, so trials would only raise false hopes.
+        if max(wanted) > MOST_POLES:
+            raise self._refusal(wanted)
         for _ in range(_MOST_SOLVES):
             earlier, before, orders = law, seen, self._on_the_way(orders, wanted)
             law = self._walk.law([s.first(n) for s, n in zip(self._searches, orders)], control)
@@ -69,6 +83,8 @@ class Growth:
                 )
             errors, stalls = zip(*map(partial(self._learn, law), range(len(orders))))
             seen = sum(errors)
+            if is_wary and (suspects := [k for k, s in enumerate(self._searches) if s.is_astray]):
+                raise LongerTail(suspects)
             if earlier and (change := law.distance(earlier)) > self._noise:
                 self._doubt = max(self._least_doubt, _TRUST * change / before)
             open_errors = [e * (not stuck or e > self._noise) for e, stuck in zip(errors, stalls)]
@@ -77,7 +93,11 @@ class Growth:
             for search, error in zip(self._searches, open_errors):
                 if error > self._aim(self._tol):
                     search.widen()
-            wanted = [max(n + WITNESSES, ahead) for n, ahead in zip(orders, self.predicted())]
+            # While solves are cheap, a few poles too many cost less than one more solve.
+            ahead = self.predicted(
+                self._tol * (_GENEROUS if self._walk.cost(orders).work < _TRIAL_WORK else 1)
+            )
+            wanted = [max(n + WITNESSES, more) for n, more in zip(orders, ahead)]
         raise ConvergenceError(
             f"the projected law still has an estimated error of {self._doubt * seen:.1e} with "
             f"{' by '.join(map(str, orders))} poles, against a tolerance of {self._tol:.1e}; raise "
@@ -85,7 +105,7 @@ class Growth:
         )
 
     def _learn(self, law: ProjectedLaw, k: int) -> tuple[float, bool]:
-        length = 1 + 1 / self._walk.tails[k + 1]
+        length = math.sqrt(1 + 1 / self._walk.tails[k + 1])
         return self._searches[k].learn(law.terms(k), law.defects[k] * length)
 
     def _on_the_way(self, last: list[int], wanted: list[int]) -> list[int]:
@@ -111,7 +131,12 @@ class Growth:
         return wanted
 
     def _fits(self, orders: Sequence[int]) -> bool:
-        return max(orders) <= MOST_POLES and self._walk.cost(orders).fits(self._walk.table)
+        cost = self._walk.cost(orders)
+        return (
+            max(orders) <= MOST_POLES
+            and cost.work <= self._most_work
+            and cost.fits(self._walk.table)
+        )
 
     def _refusal(self, orders: Sequence[int]) -> SizeLimitError:
         looser = (10.0**-digits for digits in range(int(-math.log10(self._tol)), 1, -1))

@@ -13,11 +13,13 @@ from .projected_walk import ProjectedWalk
 MOST_POLES = 1024  # a ridge that needs more is past QT arithmetic too
 WITNESSES = 2  # sequences past those that are needed, whose terms show the error
 _WOBBLE = 4.0  # the most by which smoothing may move an error
-_ANGLES = 48  # at first; Leja's product is too hopeful once most candidates have been taken
-_SIDE_THINNING = 3  # times fewer, where each has several angles of a second count
-_ROOT_WEIGHTS = 1e-2, 1e-9  # with single steps up, and one or two projected counts: see below
+_ANGLES = 96  # at first; Leja's product is too hopeful once most candidates have been taken
+_ROOTS_PER_PAIR = 3
+_SIDE_THINNING = 6  # times fewer, where each has several angles of a second count
+_ROOT_WEIGHTS = 0.1, 1e-9  # with single steps up, and one or two projected counts: see below
 _OPENNESS = 0.25, 0.5, 1.0  # of the lens, at each widening
 _SLOWEST = 0.3  # digits gained for each predicted one, under which candidates must be missing
+_POOR, _ASTRAY = 1e-4, 1e6  # an error, and a factor that missing complex poles seldom explain
 _SURPRISE = 1e3  # unless the error is within this factor of the promise all the same
 
 
@@ -38,7 +40,7 @@ class PoleSearch:
             weights = np.repeat([1.0, weight], [len(real), len(roots)])
             self._poles = Poles(np.concatenate((real, roots)), [self._theta], weights)
             pairs = sum([bool(pole.imag) for pole in self.first(self.order(aim))])
-            if 2 * pairs <= len(roots) or angles > MOST_POLES:
+            if _ROOTS_PER_PAIR * pairs <= len(roots) or angles > MOST_POLES:
                 break
             angles *= 3
 
@@ -77,6 +79,12 @@ class PoleSearch:
         lags = stalled or self._pace * (order - order // 3) <= _SLOWEST * promised
         self._is_lagging = lags and error > _SURPRISE * self._poles.error(order)
         return error, stalled
+
+    @property
+    def is_astray(self) -> bool:
+        """Whether the last solve had hardly a digit, where many were promised."""
+        order, error = self._seen or (1, 0.0)
+        return error > max(_POOR, _ASTRAY * self._poles.error(order))
 
     def widen(self) -> None:
         """If the terms fall far slower than promised, take in candidates round the segment; and the

@@ -9,8 +9,8 @@ import numpy as np
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 
-from ..laws.balance import Generator
-from ..laws.level_sums import level_sums
+from ..laws.balance import Generator, imbalances
+from ..laws.level_sums import ByPowers, ByStepping, level_sums
 from ..laws.probes import Probe, points, tails
 from ..laws.recurrence import Recurrence
 from .projected_blocks import ProjectedChain
@@ -37,10 +37,16 @@ class ProjectedLaw:
         weights = [chain.ones * far] * jumps.first
         law = Recurrence(head, weights, jumps.sources, jumps.ratios, jumps.total, weights[0])
         self._levels, self._stays = level_sums(law), far
-        self.samples, self.spacing = _sampled(
-            law.first + len(law.sources) + len(law.ratios), self._levels.horizon()
-        )
-        flows = self._imbalances(whole, law, far / np.where(stays, stays, 1.0)[:-1])
+        to_visits = far / np.where(stays, stays, 1.0)[:-1]
+        self._is_lumped = isinstance(self._levels, ByStepping)
+        if isinstance(self._levels, ByPowers):
+            near = law.first + len(law.sources) + len(law.ratios)
+            self.samples, self.spacing = _sampled(near, self._levels.horizon())
+            flows = self._imbalances(whole, law, to_visits)
+        else:  # jumps so long that far levels are dear: the last sample is the sum of them all
+            flows = np.array(imbalances(jumps, whole)) * law.scale
+            self.samples, self.spacing = np.arange(len(flows)), np.ones(len(flows))
+            self.sampled_rows = self._sample(self.samples, True)
         parts = np.sqrt(np.add.reduceat(flows**2, [0, *chain.margins[:-1]], axis=1))
         parts *= self.spacing[:, None] * math.sqrt(chain.ones @ chain.ones)
         self.residual = float(parts.sum())
@@ -68,6 +74,11 @@ class ProjectedLaw:
             flows[target] += np.asarray(law.tail_moment(0)) @ block
         self.sampled_rows = self._spread_out(rows[needed.searchsorted(self.samples)])
         return flows
+
+    def _sample(self, levels: Array, lumped: bool) -> Array:
+        if not lumped:
+            return self.rows(points(levels))
+        return np.concatenate((self.rows(points(levels[:-1])), self.rows(tails(levels[-1:]))))
 
     def _spread_out(self, rows: Array) -> Array:
         out = np.zeros((len(rows), math.prod(self.shape)))
@@ -131,7 +142,7 @@ class ProjectedLaw:
 
     def distance(self, smaller: "ProjectedLaw") -> float:
         """The l1 distance from a law on the leading part of this basis, by a sample of states."""
-        change = self.minus(self.sampled_rows, smaller.rows(points(self.samples)))
+        change = self.minus(self.sampled_rows, smaller._sample(self.samples, self._is_lumped))
         matrices = []
         for axis in self.axes:
             slowest = axis.theta * max(map(abs, axis.poles))

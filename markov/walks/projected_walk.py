@@ -62,6 +62,9 @@ class ProjectedWalk:
         rates[still] = rates.get(still, 0.0) - np.eye(len(occurs))
         radii = [math.exp(-tilt) for tilt in self._tilts]
         roots = kernel_roots(rates, k + 1, radii, self._tilts[0], angles)
+        # Counts that grow together use up each other's room, so the level's circle must do without.
+        if ((end < abs(roots)) & (abs(roots) < self.thetas[k] ** -0.5)).any():
+            roots = kernel_roots(rates, k + 1, [1.0, *radii[1:]], self._tilts[0], angles)
         return roots[abs(roots) <= end]
 
     def cost(self, orders: Sequence[int]) -> Cost:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import count
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from qtoeplitz.support.truncation import EPS, current_size_limit, current_tolera
 from ..laws.probes import Estimated, Probe
 from ..solvers.control import Control
 from .analysis import Analysis
-from .growth import Grown, Growth
+from .growth import Grown, Growth, LongerTail
 from .observed_decay import observed_exponent
 from .poles import Poles, segment
 from .projected_law import ProjectedLaw
@@ -25,11 +26,15 @@ from .tilt import EVEN_SHARE, Route
 THREE_COUNT_TOL = 1e-8  # the work is the sixth power of the digits
 _THREE_COUNT_SHARE = 0.25  # two tilts and the level's own must add up to less than 1
 _FINEST_TOL = 2e-13  # of the estimate, which stands some thirty times above the error
+_LOOSEST_TOL = 1e-7  # by default, however long the tails: a hundredth of what is refused
 _RARE_TOL = 1e-14  # in the tilted norm, for a solve that is made for rare values
-_LEAK = 8 * EPS  # more than a row of a block loses to rounding
+_LEAK = 2 * EPS  # what a row of a block may lose to rounding
+_SHARED = 16 * EPS  # rounding that the twin shares, for each decay length of the tails
 _SAFETY = 3.0  # on the distance to the twin, whose own error may be two thirds of the first's
 _DEARER = 8.0  # times the first solve's work, which another route may take
 _CHEAP = 2e10  # work that is always worth a rare value's digits: two seconds
+_LENGTHENING, _MOST_LENGTHENINGS = 3.0, 3  # of a tail: each costs some ten poles
+_LONG_ENOUGH = 3.0  # an exponent past which tails are all alike to a basis
 _ROUGH = 1e-4  # the predicted error of a solve that only looks for the tails
 _MOST_ROUGH_POLES = 18
 _MOST_GUESSES = 12  # each lengthens a tail up to tenfold
@@ -40,14 +45,16 @@ _LONGEST_TAIL = 1e-6  # an exponent under this leaves a law no digits
 class Projection:
     """Solves a walk by any route, under the settings that held when it was made."""
 
-    def __init__(self, analysis: Analysis, tol: float | None) -> None:
-        self._analysis, self._table = analysis, analysis.table
+    def __init__(self, analysis: Analysis, tol: float | None, most_work: float = math.inf) -> None:
+        self._analysis, self._table, self._most_work = analysis, analysis.table, most_work
         self._share = EVEN_SHARE if len(self._table.axes) == 2 else _THREE_COUNT_SHARE
         self._size_limit = current_size_limit()
         self._tails = analysis.cautious_exponents or self._guessed_tails()
         self._rounding = EPS * (1 + 1 / min(self._tails)) ** 2
         """What a tail of this length makes of the blocks' rounding."""
-        self._tol = max(tol or 0.0, _FINEST_TOL, self._rounding / 4, current_tolerance())
+        self._tol = max(
+            tol or 0.0, _FINEST_TOL, min(self._rounding, _LOOSEST_TOL), current_tolerance()
+        )
         self._is_loose = self._tol in (tol, current_tolerance())
 
     def _cost(self, level: int, tails: Sequence[float], tol: float) -> Cost:
@@ -69,11 +76,20 @@ class Projection:
         return this.work <= max(_DEARER * first.work, _CHEAP)
 
     def solve(self, route: Route, control: Control, for_rare: bool = True) -> "ProjectedSolve":
-        walk, tol = ProjectedWalk(self._analysis, route, self._tails), self._tol
+        tails, tol = list(self._tails), self._tol
         if for_rare and not self._is_loose:
-            tol = _RARE_TOL * (1 + 1 / min(self._tails))
-        with size_limit(self._size_limit), np.errstate(all="ignore"):
-            grown = Growth(walk, tol, self._rounding / walk.rarest, for_rare).run(control)
+            tol = _RARE_TOL * (1 + 1 / min(tails))
+        for lengthened in count():
+            walk = ProjectedWalk(self._analysis, route, tails)
+            noise = min(self._rounding / walk.rarest, _LOOSEST_TOL)
+            try:
+                with size_limit(self._size_limit), np.errstate(all="ignore"):
+                    growth = Growth(walk, tol, noise, for_rare, self._most_work)
+                    grown = growth.run(control, is_wary=lengthened < _MOST_LENGTHENINGS)
+                break
+            except LongerTail as found:
+                for k in found.args[0]:
+                    tails[walk.order[k + 1]] = min(walk.tails[k + 1], _LONG_ENOUGH) / _LENGTHENING
         return ProjectedSolve(walk, grown, self._rounding)
 
     def _guessed_tails(self) -> list[float]:
@@ -119,7 +135,7 @@ class ProjectedSolve(Solve):
     method = "projection"
 
     def __init__(self, walk: ProjectedWalk, grown: Grown, rounding: float) -> None:
-        self._walk, self.route, self._rounding = walk, walk.route, rounding
+        self._walk, self.route = walk, walk.route
         self.law, self._spare, self._truncation = grown
         self.size, self.noise = self.law.size, rounding / walk.rarest * self.law.spread
 
@@ -138,7 +154,7 @@ class ProjectedSolve(Solve):
         yield Estimated(values, (self.noise + self._truncation) * law.bound(rows, matrices, phases))
         twin_rows, matrices = self._twin.parts(probes)
         change = abs(self._twin.minus(twin_rows, rows))
-        errors = self._twin.envelope(_SAFETY * change + _LEAK * abs(twin_rows), matrices)
+        errors = self._twin.envelope(_SAFETY * change + _SHARED * abs(twin_rows), matrices)
         yield Estimated(values, errors @ abs(phases))
 
     @property
@@ -147,4 +163,8 @@ class ProjectedSolve(Solve):
 
     @cached_property
     def error_estimate(self) -> float:
-        return _SAFETY * self._twin.distance(self.law) + self.residual + self._rounding
+        return (
+            _SAFETY * self._twin.distance(self.law)
+            + self.residual
+            + _SHARED * (1 + 1 / min(self._walk.tails))
+        )

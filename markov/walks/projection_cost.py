@@ -30,10 +30,13 @@ class Cost(NamedTuple):
     entries: float
 
     def fits(self, table: MoveTable) -> bool:
-        """Whether it is within the limits, which `qtoeplitz.size_limit` scales."""
-        scale = current_size_limit() / DEFAULT_SIZE_LIMIT
         most = MOST_PLAIN_WORK if len(table.axes) == 2 and table.phases == 1 else MOST_WORK
-        return self.work <= most * scale**2 and self.entries <= MOST_ENTRIES * scale
+        return within_limit(self.work, most) and within_limit(self.entries, MOST_ENTRIES)
+
+
+def within_limit(amount: float, limit: float) -> bool:
+    """The limits grow and shrink with `qtoeplitz.size_limit`."""
+    return amount <= limit * current_size_limit() / DEFAULT_SIZE_LIMIT
 
 
 def expected_poles(exponent: float, rise: int, error: float) -> int:

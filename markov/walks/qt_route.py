@@ -16,6 +16,7 @@ from ..solvers.control import Control
 from ..solvers.ladder import ladder
 from .analysis import Analysis
 from .jump_chain import extreme_chances, generator_of, layers
+from .projection_cost import within_limit
 from .qt_blocks import level_blocks
 from .qt_law import QTLaw
 from .refinement import Solve
@@ -28,6 +29,9 @@ _CALL_TERMS = 100  # of a support, that cost as much as the calls of an operatio
 _REDUCTION_STEPS = 7  # about, and each costs as much as one boundary level of those below
 _LEVEL_PRODUCTS = 5  # an inverse and two products, as a share of a step of the reduction
 _JUMP_POWER = 2.5  # measured: doubling's cube, less the blocks that are 0
+_LINEAR_STEPS = 100  # about, of the iteration that takes over for long jumps
+_TERM_WORK = 2.5e4  # multiplications that take as long as one term of one product, as measured
+_MOST_WORK = 4e11  # half a minute
 _SHARE_OF_TWIN, _ROUGHNESS_OF_TWIN = 0.9, 4.0  # enough to share no rounding error with the first
 
 
@@ -35,7 +39,7 @@ class QTArithmetic:
     """Solves a walk by any route, under the settings that held when it was made."""
 
     def __init__(self, analysis: Analysis, tol: float | None) -> None:
-        self._analysis, self._tables = analysis, (analysis.table, analysis.table.swapped)
+        self._analysis = analysis
         self._tails: Sequence[float] = analysis.cautious_exponents or ()
         # The error of a law is some hundred times that of an operation.
         self._tolerance = max(current_tolerance(), (tol or 0.0) * min(*self._tails, 1.0) ** 2 / 1e3)
@@ -49,16 +53,28 @@ class QTArithmetic:
     def can_take(self, route: Route) -> bool:
         return self._analysis.table.jumps[route.level][0] >= -1
 
-    def cost(self, level: int) -> float:
+    @property
+    def routes(self) -> list[Route]:
+        """The cheaper first."""
+        routes = filter(self.can_take, (Route(0, EVEN_SHARE), Route(1, EVEN_SHARE)))
+        return sorted(routes, key=self.work)
+
+    def work(self, route: Route) -> float:
         """Supports grow as the phase's tail lengthens; products, as the level's jumps do."""
-        table = self._tables[level]
-        support = _CALL_TERMS + _DECAY_LENGTHS / self._tails[1 - level] + 2 * table.depth[1]
-        reduction = _REDUCTION_STEPS * (1 + max(table.jumps[0][1], 1)) ** _JUMP_POWER
-        return support * (reduction + _LEVEL_PRODUCTS * table.boundary[0])
+        table, level = self._analysis.table, route.level
+        support = _CALL_TERMS + _DECAY_LENGTHS / self._tails[1 - level] + 2 * table.depth[1 - level]
+        jump = max(table.jumps[level][1], 1)
+        reduction = min(_REDUCTION_STEPS * (1 + jump) ** _JUMP_POWER, _LINEAR_STEPS * jump)
+        return _TERM_WORK * support * (reduction + _LEVEL_PRODUCTS * table.boundary[level])
 
     def first(self, control: Control) -> "QTSolve":
-        routes = list(filter(self.can_take, (Route(0, EVEN_SHARE), Route(1, EVEN_SHARE))))
-        best, *others = sorted(routes, key=lambda route: self.cost(route.level))
+        best, *others = self.routes
+        if not within_limit(work := self.work(best), _MOST_WORK):
+            raise SizeLimitError(
+                f"full QT arithmetic would take some {work:.0e} multiplications here, past "
+                f"the limit of {_MOST_WORK:.0e}; lower the load, shorten the jumps or the "
+                "boundary, or raise qtoeplitz.size_limit"
+            )
         found = self._well_tilted(best, control)
         if others and found.law.gain > _WORST_GAIN:
             with suppress(SizeLimitError, ConvergenceError):
@@ -76,7 +92,8 @@ class QTArithmetic:
             return QTSolve(self, route, *self._law(route, control))
 
     def _law(self, route: Route, control: Control) -> tuple[QTLaw, float]:
-        level, table = route.level, self._tables[route.level]
+        level = route.level
+        table = self._analysis.table.swapped if level else self._analysis.table
         by_level = layers(table)
         rarest, chances = extreme_chances(by_level)
         exponent = tilt_exponent(chances, 1, self._tails[1 - level], route.share)

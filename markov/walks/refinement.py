@@ -15,7 +15,7 @@ from .analysis import Analysis
 from .observed_decay import observed_rate
 from .tilt import EVEN_SHARE, FLAT_SHARE, STEEP_SHARE, Route
 
-_STEEPEST_SHARE, _FLATTEST_SHARE = 0.96, 0.04  # for heavy traffic, which leaves few digits to spare
+_FURTHER_SHARES = 0.96, 0.04, 0.7, 0.3  # the ends for heavy traffic, and the gaps for single states
 FAILURES = SizeLimitError, ConvergenceError, np.linalg.LinAlgError
 """What ends one route, and may spare another."""
 
@@ -70,7 +70,7 @@ class Refined(Law):
             return own if probes[others[0]].sums_out else [Route(axis, share) for axis in axes]
         pairs = [(others[0], STEEP_SHARE), (asked, FLAT_SHARE), (asked, EVEN_SHARE)]
         pairs += [(asked, STEEP_SHARE), (others[0], EVEN_SHARE), (others[0], FLAT_SHARE)]
-        pairs += [(axis, share) for share in (_STEEPEST_SHARE, _FLATTEST_SHARE) for axis in axes]
+        pairs += [(axis, share) for share in _FURTHER_SHARES for axis in axes]
         return [Route(*pair) for pair in pairs]
 
     def _solve(self, route: Route) -> Solve | None:

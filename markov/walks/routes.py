@@ -1,5 +1,7 @@
 """The stationary law of a model with two or three counts: which route takes it there."""
 
+import math
+
 from qtoeplitz import ConvergenceError, SizeLimitError
 
 from ..errors import warn
@@ -8,11 +10,13 @@ from ..solvers.control import Control
 from .analysis import Analysis
 from .projection import THREE_COUNT_TOL, Projection
 from .qt_route import QTArithmetic, refuse_qt
-from .refinement import FAILURES, Refined, Solve, Solver
+from .refinement import FAILURES, Refined, Solve
 from .table import MoveTable
 
 METHODS = "auto", "projection", "qt"
 WORST_ERROR = 1e-5  # a law with fewer digits is not returned unasked
+_PATIENCE = 2.0  # times the work of full QT arithmetic, past which a projection gives way to it
+_BRIEF = 3e10  # work that a projection may take in any case: two seconds
 _SUSPECT = 1e-8  # rounding that could reach this is measured at once
 _UNMEASURED = 1e-12  # a tol under this is rounding's own, and is met as nearly as may be
 
@@ -39,21 +43,27 @@ def stationary_law(analysis: Analysis, method: str, tol: float | None, control: 
     analysis = analysis.pruned()
     if tol is None and len(analysis.table.axes) > 2:
         tol = THREE_COUNT_TOL
-    projection = Projection(analysis, tol)
-    solvers: list[Solver] = [projection]
-    if method == "qt":
-        first: Solve = _checked(QTArithmetic(analysis, tol).first(control), tol)
-    else:
-        fallback = method == "auto" and QTArithmetic.serves(analysis)
+    full = QTArithmetic(analysis, tol) if QTArithmetic.serves(analysis) else None
+    is_rivalled = full is not None and method == "auto"
+    most_work = (
+        max(_PATIENCE * full.work(full.routes[0]), _BRIEF) if full and is_rivalled else math.inf
+    )
+    projection = Projection(analysis, tol, most_work)
+    failure: Exception | None = None
+    if method != "qt":
         try:
             first = _by_projection(projection, tol, control)
-        except FAILURES:
-            if not fallback:
+            return Refined(first, [projection], analysis, tol or 0.0)
+        except FAILURES as error:
+            if not is_rivalled:
                 raise
-            first = _checked(QTArithmetic(analysis, tol).first(control), tol)
-    if first.method == "qt":
-        solvers.append(QTArithmetic(analysis, tol))
-    return Refined(first, solvers, analysis, tol or 0.0)
+            failure = error
+    assert full
+    try:
+        first = _checked(full.first(control), tol)
+    except SizeLimitError as error:
+        raise failure or error from None
+    return Refined(first, [projection, full], analysis, tol or 0.0)
 
 
 def _by_projection(projection: Projection, tol: float | None, control: Control) -> Solve:
