@@ -100,5 +100,5 @@ def _phases(servers: int) -> list[str]:
 
 def run() -> str:
     header = ["queue", "ours", "error", "MB", "line-solver", "error", "MB", "its time over ours"]
-    rows = [_phases(servers) for servers in (5, 10, 15)]
+    rows = [_phases(servers) for servers in (3, 5, 10)]
     return f"{_depths()}\n\n{table(header, rows, '' if _peer(1) else ABSENT)}"

@@ -1,6 +1,6 @@
 """A chain with one count whose moves never repeat: a level-dependent chain, with any jumps.
 
-It is solved up to ever higher levels, until the laws agree. A jump past the top level stops there.
+It is solved up to ever higher levels, until the laws agree. A jump past the top is not taken.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
@@ -28,12 +29,14 @@ from ..solvers.control import Control
 from ..walks.table import MoveTable
 from ..walks.theory.verdicts import UNDECIDED, Verdict
 from .elimination import Solved, stationary_vector
-from .graph import closed_classes, level_edges, only_class, shown_state
+from .graph import Edges, closed_classes, joined, level_edges, reached, reducible, shown_state
 from .levels_law import LevelsLaw
 
 _LOST = math.log(1e-33)  # past the top: probabilities of 1e-25 then keep eight digits
+_NO_LEAK = 1e-13  # of all moves: the default tolerance of level-dependent chains
 _MORE_ROUNDS = 3  # to get there: with a geometric tail, thrice the levels of sixteen digits
 _ENTRIES_PER_MOVE = 8  # what a move counts for beside an entry of a block: it is far dearer to read
+_LOW_AND_HIGH = 0.25, 0.5  # shares of the way to the top: a count may triple at one jump
 _SECOND_LOOK = 5000  # states, read in a tenth of a second
 _STEADY = 1e-9  # relative: a drift that falls by less over a decade of the count is only rounded
 _CLEAR = 1e-3  # of the speed; a drift that fades with the count leaves the question open
@@ -76,17 +79,33 @@ class NeverRepeating:
 
     def law(self, control: Control) -> tuple[Law, MoveTable]:
         self.verdict.require_stable()
-        progress, levels = Progress(_Cut(self.reading)), 0
-        for _ in range(1 + _MORE_ROUNDS):
+        progress, levels, spare = (
+            Progress(_Cut(self.reading)),
+            0,
+            0 if control.tol else _MORE_ROUNDS,
+        )
+        limit = control.max_iter or MAX_LEVELS
+        while True:
             progress = self._grown(progress, control, levels)
             assert progress.last is not None and isinstance(progress.method, _Cut)
             cut, loss = progress.method, extrapolated(progress.last.log_masses)
-            levels = cut.level + 1
             if progress.last.exact:
                 loss = Loss(cut.level, -math.inf, math.inf)
-            if loss.log_mass < _LOST or control.tol or 2 * levels > MAX_LEVELS:
-                break
-        only_class(cut.classes, cut.shown)
+            # The masses may end well short of the top, while a long jump leads on past it.
+            leak, farthest = cut.leak()
+            loss = loss._replace(log_mass=max(loss.log_mass, float(log(np.array(leak)))))
+            levels = max(cut.level, farthest) + 1
+            if leak <= (control.tol or _NO_LEAK):
+                if loss.log_mass < _LOST or not spare or 2 * levels > limit:
+                    break
+                spare -= 1
+            elif levels > limit:
+                raise ConvergenceError(
+                    f"a share of {leak:.1e} of all moves takes {self._name} up to {farthest} or "
+                    f"on from there, and the limit is {limit}; check the drift, or raise max_iter"
+                )
+        if len(cut.classes) > 1:
+            raise reducible("2 or more", *(cut.shown(int(own[0])) for own in cut.classes))
         law = CutLaw(*cut.rows, cut.solved[1], loss, progress.history[-1].error_estimate)
         law.tol = control.tol or 0.0
         return law, cut.table
@@ -117,7 +136,7 @@ class _Cut:
 
     @property
     def entries(self) -> int:
-        return self._stopped[0].nnz * _ENTRIES_PER_MOVE
+        return self._moves[0].nnz * _ENTRIES_PER_MOVE
 
     @cached_property
     def table(self) -> MoveTable:
@@ -128,41 +147,57 @@ class _Cut:
         return shown_state(self.table.coordinates, (level,), phase)
 
     @cached_property
-    def _stopped(self) -> tuple[csr_array, csr_array, Array]:
-        """The rates with jumps past the top stopped there, or sent to the start; their sources."""
-        table, top = self.table, self.level
-        check_entries(top + 1, table.phases, "the law of this many levels, with these phases,")
-        edges, size = level_edges(table, range(top + 1)), (top + 1) * table.phases
-        past, phases = edges.targets >= size, edges.targets % table.phases
-        at_top = np.isin(phases, list(table.cell((top,))))
-        stops = np.where(at_top, top * table.phases + phases, edges.sources)
-        stopped, restarted = (
-            edges._replace(targets=np.where(past, instead, edges.targets)).matrix(size)
-            for instead in (stops, self._start)
-        )
-        return stopped, restarted, edges.sources[past]
-
-    @property
-    def _start(self) -> int:
-        level, phase = self.reading.start
-        return level * self.table.phases + phase
+    def _moves(self) -> tuple[csr_array, Edges]:
+        """The rates among the states up to the top, and the jumps past it."""
+        table, count = self.table, self.level + 1
+        check_entries(count, table.phases, "the law of this many levels, with these phases,")
+        edges = level_edges(table, range(count))
+        past = edges.targets >= count * table.phases
+        return edges.where(~past).matrix(count * table.phases), edges.where(past)
 
     @cached_property
     def classes(self) -> list[Array]:
-        """The closed ones, apart from those that only the cut has closed, high up."""
-        rates, _, stopped = self._stopped
-        high = (self.level + self.reading.start[0]) / 2 * self.table.phases
-        classes = closed_classes(rates, self._start)
-        return [own for own in classes if own[0] < high or not np.isin(own, stopped).any()]
+        """Those that are closed, or that span the levels and are left only high up, by the cut."""
+        (rates, past), width = self._moves, self.table.phases
+        first, phase = self.reading.start
+        count, labels = connected_components(rates, connection="strong")
+        sources, targets = rates.nonzero()
+        exits = np.append(sources[labels[sources] != labels[targets]], past.sources)
+        states = reached(rates, first * width + phase)
+
+        def has(members: Array) -> Array:
+            return np.bincount(labels[members], minlength=count) > 0
+
+        low, high = ((first + share * (self.level - first)) * width for share in _LOW_AND_HIGH)
+        spans = has(states[states < low]) & has(states[states >= high]) & ~has(exits[exits < low])
+        closed = has(states) & ~has(exits)
+        for label in np.flatnonzero(spans & ~closed):
+            later = reached(rates, int(np.argmax(labels == label)))
+            others = later[labels[later] != label]
+            spans[label] = not ((others < low) | closed[labels[others]]).any()
+        return [np.flatnonzero(labels == label) for label in np.flatnonzero(closed | spans)[:2]]
+
+    def leak(self) -> tuple[float, int]:
+        """The share of all moves that the cut has changed, and the highest level they enter."""
+        (rates, past), (kept, _) = self._moves, self.solved
+        masses, inside = self.rows[0].ravel(), rates.tocoo()
+        edges = joined(Edges(inside.row, inside.col, inside.data), past)
+        flows = masses[edges.sources] * edges.rates
+        lost = (flows > 0) & ~np.isin(edges.targets, kept)
+        farthest = int(edges.targets[lost].max(initial=0)) // self.table.phases
+        return float(flows[lost].sum() / (flows.sum() or 1.0)), farthest
 
     @cached_property
     def solved(self) -> tuple[Array, Solved]:
-        """The states that have mass, and their law."""
-        rates, restarted, _ = self._stopped
+        """The states that have mass, and their law. With no class, the top leads to the start."""
+        rates, past = self._moves
         if self.classes:
             kept = self.classes[0]
         else:
-            rates, kept = restarted, closed_classes(restarted, self._start)[0]
+            start = self.reading.start[0] * self.table.phases + self.reading.start[1]
+            back = past._replace(targets=np.full_like(past.targets, start))
+            rates = rates + back.matrix(rates.shape[0])
+            kept = closed_classes(rates, start)[0]
         return kept, stationary_vector(rates[kept][:, kept])
 
     @cached_property
@@ -174,7 +209,7 @@ class _Cut:
         return out.reshape(2, self.level + 1, -1)
 
     def approximation(self, row: Rows) -> Approximation:
-        masses, exact = self.rows[0], not len(self._stopped[2])
+        masses, exact = self.rows[0], not len(self._moves[1].sources)
         vectors = [masses[n, sorted(self.table.cell((n,)))] for n in range(len(masses))]
         return Approximation(vectors, log(masses.sum(axis=1)), exact)
 

@@ -29,7 +29,8 @@ class OneCount:
         self.table, self.start = table, start
         self._far = far = FarMoves(table.interior, sorted(table.interior), table.phases)
         self._unstable = [tight for tight in far.tight_classes() if tight.sign >= 0]
-        self._high = table.boundary[0] + len(far.phases) * (far.rise + far.fall)
+        entry = max(table.boundary[0] + table.rise[0], start[0])
+        self._high = entry + len(far.phases) * (far.rise + far.fall)
         """A path that gets this far has repeated a phase on the way up, and can do so again."""
 
     @cached_property
@@ -65,7 +66,7 @@ class OneCount:
     def _highest(self, phases: Sequence[int], enough: float | None = None) -> int:
         """The highest level at which a search from the start meets these phases, up to enough."""
         enough, wanted = enough or self._high, set(phases)
-        ceiling, highest = self.start[0] + 3 * self._high, -1
+        ceiling, highest = 3 * self._high, -1
         seen, waiting = {self.start}, [(-self.start[0], self.start[1])]
         while waiting and highest < enough:
             negated, phase = heapq.heappop(waiting)

@@ -196,3 +196,40 @@ def test_the_sparse_solvers(monkeypatch, widest, load):
     pi, exact = Chain(moves, start=(0, 0)).stationary(), np.outer(*np.vander([load, 0.9], 30, True))
     assert pi.method == "sparse"
     assert abs(pi[:, :] - exact / exact.sum()).sum() <= pi.error_estimate < 1e-8
+
+
+def test_two_classes_that_only_parity_keeps_apart():
+    def moves(n, started):
+        if not started:
+            return [((0, True), 1), ((1, True), 1)]
+        return [((n + 2, True), 1), ((n - 2, True), n // 2)]
+
+    def capped(n, started):
+        return [(state, min(rate, 2)) for state, rate in moves(n, started)]
+
+    for depth, chain in (math.inf, moves), (6, capped):
+        with pytest.raises(markov.ModelError, match="closed classes"):
+            one(chain, depth, (0, False)).stationary()
+
+
+def test_a_jump_to_a_state_that_is_never_left():
+    assert one(lambda n: [(n + 3, n < 5)], 5, 4).stationary()[7] == 1
+
+
+@pytest.mark.parametrize("order", [7, 3000])
+def test_a_stock_that_is_refilled_far_past_the_first_levels(order):
+    def moves(n):
+        return [(n - 1 if n else order, 1 + n)]
+
+    stays = 1 / np.arange(1, order + 2)
+    assert one(moves, math.inf).stationary()[: order + 1] == approx(stays / stays.sum(), rel=1e-12)
+
+
+def test_a_threshold_that_sets_off_a_long_climb():
+    def moves(n, flood):
+        if flood:
+            return [((n + 1, True) if n < 400 else (0, False), 5)]
+        return [((n + 1, n == 20), 1), ((n - 1, False), n > 0)]
+
+    exact = truncated(moves, (0, False), lambda n, _: True)
+    assert one(moves, math.inf, (0, False)).stationary()[300, True] == approx(exact[300, True])

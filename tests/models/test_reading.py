@@ -71,7 +71,7 @@ MISTAKES = [
     (lambda a, b, c, d: [], (0,) * 4, dict.fromkeys("abcd", 1), "4 counts, a, b, c, d"),
     (lambda s: [(s - 1, 1), (s + 1, 1)] * (0 < s < 9), 5, None, r"2 closed.*s=9.*s=0"),
     (lambda n: [(n - 1, 1), (n + 1, 1)] * (0 < n < 9), 5, {"n": 9}, r"2 closed.*n=0.*n=9"),
-    (forked, (0, None), {"n": math.inf}, "2 closed classes.*side='a'.*side='b'"),
+    (forked, (0, None), {"n": math.inf}, "2 or more closed classes.*side=.*side="),
     (tied, (0, 0), BOTH, "could not be ruled out; if the counts are tied"),
     (failing, (0, True), N, "closed classes.*up=False"),
 ]
