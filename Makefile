@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests run in parallel, so each keeps to one BLAS thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test
+.PHONY: demo test notebooks pictures
 
 demo: .venv/runtime
 	$(BIN)/python -m markov
@@ -14,11 +14,17 @@ test: .venv/test
 	$(BIN)/mypy
 	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4
 
+notebooks: .venv/notebooks
+	$(BIN)/jupyter lab notebooks
+
+pictures: .venv/test
+	$(BIN)/python docs/pictures/draw.py
+
 .venv/runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/test: .venv/runtime
-	$(BIN)/pip install --quiet --editable '.[test]'
+.venv/test .venv/notebooks: .venv/runtime
+	$(BIN)/pip install --quiet --editable '.[$(@F)]'
 	touch $@

@@ -104,8 +104,9 @@ class Homogeneous(Summarized):
         """The minimal nonnegative solution of the chain's matrix equation, stable chain or not.
 
         ``method`` is "auto", "cr", "lr", "doubling", "ramaswami", "newton", "natural",
-        "traditional", "u-based", "invariant-subspace" or "matrix-sign". Each stops when its
-        estimated error is under ``tol``, which by default is as small as rounding allows.
+        "traditional", "u-based", "invariant-subspace" or "matrix-sign"; or "projection", which
+        takes semi-infinite QT blocks only, and is what "auto" tries first for those. Each stops
+        when its estimated error is under ``tol``, which by default is as small as rounding allows.
         ``shift`` forces the shift on or off. Newton's method and the functional iterations take a
         ``start``: "zero", "identity" (sigma I, with sigma the spectral radius of G), "stochastic",
         or a matrix. ``keep_iterates`` stores each iterate in the history, ``callback`` is called

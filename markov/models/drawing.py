@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import ModelError
 from ..walks.table import Changes, Counts, MoveTable, landing, to
@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BEND = 0.2  # of an arrow's length: enough to clear the straight ones on its way
+_HEADROOM = 1.3  # the legend stands over the arrows: beside the axes it would squeeze a small panel
+_MARGIN = 0.9  # of a step, for the rate at the tip of the outermost arrow
+_GAP = 2  # points between an arrow and its rate
 
 
 def check_drawable(table: MoveTable) -> None:
@@ -24,7 +27,7 @@ def check_drawable(table: MoveTable) -> None:
 
 def draw_moves(table: MoveTable, ax: Axes) -> Axes:
     """One state of each face, with an arrow for each step. Two counts sum up their phases."""
-    far = [table.boundary[k] + table.rise[k] - min(table.jumps[k][0], -1) for k in table.axes]
+    far = [table.boundary[k] + table.rise[k] - min(table.jumps[k][0], -1) + 1 for k in table.axes]
     names, fastest = table.coordinates.count_names, table.rate or 1.0
     for colour, counts in enumerate(product(*((n, 0) for n in far))):
         label = ", ".join(f"{name} {'large' if n else '= 0'}" for name, n in zip(names, counts))
@@ -38,16 +41,23 @@ def draw_moves(table: MoveTable, ax: Axes) -> Axes:
                 is_reset = any(isinstance(change, to) for change in step)
                 is_bent = is_reset or len(far) == 1
                 _arrow(ax, start, end, text, f"C{colour}", max(rates) / fastest, is_reset, is_bent)
-    ends = [n + rise + 0.5 for n, rise in zip(far, table.rise)]
-    ax.set(xlim=(-0.5, ends[0]), xlabel=names[0])
+    ends = [n + rise + _MARGIN for n, rise in zip(far, table.rise)]
+    ax.set(xlim=(-_MARGIN, ends[0]), xlabel=names[0])
     if len(far) == 2:
-        ax.set(ylim=(-0.5, ends[1]), ylabel=names[1], aspect="equal")
+        ax.set(ylim=(-_MARGIN, _HEADROOM * ends[1]), ylabel=names[1])
     else:
-        ax.set(ylim=(-ends[0] / 4, ends[0] / 4), yticks=[], aspect="equal")
+        ax.set(ylim=(-ends[0] / 5, ends[0] / 3), yticks=[], aspect="equal")
     ax.locator_params(axis="both" if len(far) == 2 else "x", integer=True)
     ax.grid(alpha=0.3)
     title = "rates, over the phases" if table.phases > 1 else None
-    ax.legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.legend(
+        title=title,
+        loc="upper center",
+        ncols=2,
+        columnspacing=0.5,
+        fontsize="small",
+        title_fontsize="small",
+    )
     return ax
 
 
@@ -68,7 +78,7 @@ def _arrow(
     is_dashed: bool,
     is_bent: bool,
 ) -> None:
-    bend, share = (_BEND, 0.5) if is_bent else (0.0, 0.7)
+    bend = _BEND if is_bent else 0.0
     arrow = {
         "arrowstyle": "-|>",
         "color": colour,
@@ -79,5 +89,14 @@ def _arrow(
     (x, y), (end_x, end_y) = start, end
     ax.annotate("", (end_x, end_y), (x, y), arrowprops=arrow)
     across, along = end_x - x, end_y - y
-    place = x + share * across + bend / 2 * along, y + share * along - bend / 2 * across
-    ax.annotate(text, place, (4, 4), textcoords="offset points", color=colour)
+    # A rate stands past the tip of a straight arrow, and outside the bow of a bent one.
+    place = (x + (across + bend * along) / 2, y + (along - bend * across) / 2) if bend else end
+    right, up = map(_sign, (along, -across) if bend else (across, along))
+    sides = {"ha": ("center", "left", "right")[right], "va": ("center", "bottom", "top")[up]}
+    offset = _GAP * right, _GAP * up
+    style: dict[str, Any] = {"color": colour, "fontsize": "small"} | sides
+    ax.annotate(text, place, offset, textcoords="offset points", **style)
+
+
+def _sign(change: int) -> int:
+    return (change > 0) - (change < 0)

@@ -69,6 +69,7 @@ class Solution(Summarized):
         style = {"label": self.method, "marker": "." if len(steps) < 60 else None} | style
         ax.semilogy(steps, [max(error, EPS / 10) for error in errors], **style)
         ax.set(xlabel="step", ylabel="estimated error")
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         ax.legend()
         return ax
 
