@@ -48,22 +48,36 @@ def repeating_law(
 
     edges = edges.where(occurs(edges.sources) & occurs(edges.targets))
     top = max(first, int(edges.targets.max(initial=0)) // width)
-    strip = np.arange(depth, top + 1)[:, None] * width + far.phases
+    check_entries(max(start[0] - top, 1), far.fall * len(far.phases) ** 2, "the first passage down")
+    strip = np.arange(depth, max(top, start[0]) + 1)[:, None] * width + far.phases
     passage = far.passage(control) if len(far.phases) else None
     returns = [_returns(far, passage, strip, width)] if passage else []
-    graph = joined(edges, *returns).matrix((top + 1) * width)
+    graph = joined(edges, *returns).matrix((depth + len(strip)) * width)
     kept = only_class(
-        closed_classes(graph, min(start[0], depth) * width + start[1]),
+        closed_classes(graph, start[0] * width + start[1]),
         lambda state: shown_state(table.coordinates, (state // width,), state % width),
     )
-    head = np.zeros(first * width)
-    if passage is None or kept[-1] < len(head):
-        solved = stationary_vector(graph[kept][:, kept], control.tol)
-        head[kept], errors = solved.vector, np.zeros(len(head))
-        errors[kept] = solved.errors
-        return LevelsLaw(head.reshape(first, width), errors.reshape(first, width), *solved[2:])
+    if passage and kept[-1] >= first * width:
+        return _with_tail(table, edges, kept, strip[: top + 1 - depth], far, passage, control)
+    solved = stationary_vector(graph[kept][:, kept], control.tol)
+    rows = np.zeros((2, first * width))
+    rows[:, kept] = solved.vector, solved.errors
+    return LevelsLaw(*rows.reshape(2, first, width), *solved[2:])
 
-    near = kept[kept < depth * width]
+
+def _with_tail(
+    table: MoveTable,
+    edges: Edges,
+    kept: Array,
+    strip: Array,
+    far: FarMoves,
+    passage: Passage,
+    control: Control,
+) -> Law:
+    """``kept`` is the closed class. ``strip`` has the far states of each level that edges reach."""
+    width = table.phases
+    depth = int(strip[0, 0]) // width
+    first, near = depth + far.fall, kept[kept < depth * width]
     states = np.append(near, strip)
     # States with no mass must still lead somewhere, and their own moves may not.
     idle = np.setdiff1d(strip[: far.fall], kept)
@@ -84,6 +98,7 @@ def repeating_law(
             f"the law balances the chain only to {misfit:.1e}: it is too near null recurrence, or "
             "its rates span more than a float can hold"
         )
+    head = np.zeros(first * width)
     head[states[states < len(head)]] = np.concatenate(law.head)
     entered = np.isin(strip[far.fall :], kept).astype(float)
     tail = Tail(law, far.phases, entered, passage.error)

@@ -233,3 +233,9 @@ def test_a_threshold_that_sets_off_a_long_climb():
 
     exact = truncated(moves, (0, False), lambda n, _: True)
     assert one(moves, math.inf, (0, False)).stationary()[300, True] == approx(exact[300, True])
+
+
+@pytest.mark.parametrize("start", [1000, 1001])
+def test_a_high_start_keeps_its_parity(start):
+    pi = one(lambda n: [(n + 2, 1), (n - 2, 2 * (n > 1))], 2, start).stationary()
+    assert pi[start % 2] == approx(0.5)
