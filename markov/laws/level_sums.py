@@ -93,7 +93,7 @@ class ByStepping:
         powers = [np.eye(len(b))]
         while len(powers) <= max(len(inflows), len(law.ratios)):
             powers.append(powers[-1] @ A)
-        leaps, sums = np.array(powers), []
+        leaps, sums = np.array(powers), list[Row]()
         for j in range(len(b)):
             row = weighted_sum(inflows, (leaps[: len(inflows), j] @ b).tolist())
             for i, earlier in enumerate(sums):

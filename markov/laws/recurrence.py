@@ -97,6 +97,7 @@ class Recurrence:
         own = list(self.sources[start - self.first :])
         if start > self.first:
             [(_, state)] = self.walk([start - 1])
+            assert state is not None
             for i in range(len(self.ratios)):
                 row = contract(self.ratios[i:], state[: len(self.ratios) - i])
                 own[i : i + 1] = [row + own[i] if i < len(own) else row]

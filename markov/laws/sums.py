@@ -63,10 +63,10 @@ class Geometric:
         """v M^n for each n."""
         last = int(offsets[-1])
         if last < len(self.v) // _SPARSE and len(self._squares) < last.bit_length():
-            rows = [self.v]  # a square costs as much as all these steps
+            steps = [self.v]  # a square costs as much as all these steps
             for _ in range(last):
-                rows.append(rows[-1] @ self.square(0))
-            return np.array(rows)[offsets]
+                steps.append(steps[-1] @ self.square(0))
+            return np.array(steps)[offsets]
         first = int(offsets[0])
         if last - first >= _SPARSE * len(offsets) + _FREE_RUN // len(self.v) ** 2:
             return self._scattered(offsets)

@@ -17,6 +17,8 @@ from .equation import Equation
 from .shift import shifted_to_zero
 
 LARGEST_DOUBLED = 1000  # rows of a run of levels: a step of doubling then takes 0.1 s
+_LARGEST_FALLBACK = 2500  # rows, at which doubling takes half a minute
+_LINEAR_STEPS = 1000  # that reach rounding at a rate of 0.965; a slower one is given up at once
 Passage = Callable[[Equation, Block | None, Control], tuple[str, Outcome]]
 
 
@@ -30,8 +32,11 @@ def dense_passage(
     equation: Equation, offset: Block | None, control: Control
 ) -> tuple[str, Outcome]:
     """For small dense blocks, whose grids multiply at full speed."""
-    if 1 < equation.longest_jump <= LARGEST_DOUBLED / len(equation.down):
+    rows = equation.longest_jump * len(equation.down)
+    if equation.longest_jump > 1 and rows <= LARGEST_DOUBLED:
         return "doubling", run(equation, offset, "doubling", control)
+    if equation.longest_jump > 1 and rows > _LARGEST_FALLBACK:
+        return "u-based", run(equation, offset, "u-based", control, None, _LINEAR_STEPS)
     return quickest_passage(equation, offset, control)
 
 

@@ -45,21 +45,14 @@ class LongerTail(Exception):
 
 
 class Growth:
-    """``noise`` is what rounding could do: a basis that stalls under it is good enough.
+    """``noise`` is what rounding could do: a basis that stalls under it is good enough."""
 
-    Rare values need the error to be small in the tilted norm. The bulk needs it in l1 alone.
-    """
-
-    def __init__(
-        self, walk: ProjectedWalk, tol: float, noise: float, for_rare: bool, most_work: float
-    ) -> None:
+    def __init__(self, walk: ProjectedWalk, tol: float, noise: float, most_work: float) -> None:
         self._walk, self._tol, self._noise, self._most_work = walk, tol, noise, most_work
-        self._least_doubt = 1.0 if for_rare and len(walk.thetas) == 1 else _LEAST_DOUBT
+        self._least_doubt = 1.0 if walk.for_rare and len(walk.thetas) == 1 else _LEAST_DOUBT
         self._doubt = 1.0
         """The true error over the estimated one, as the last two solves showed it."""
-        self._searches = [
-            PoleSearch(walk, k, self._aim(tol), for_rare) for k in range(len(walk.thetas))
-        ]
+        self._searches = [PoleSearch(walk, k, self._aim(tol)) for k in range(len(walk.thetas))]
 
     def _aim(self, tol: float) -> float:
         return tol / len(self._walk.thetas) / _MARGIN / self._doubt
@@ -90,9 +83,8 @@ class Growth:
             open_errors = [e * (not stuck or e > self._noise) for e, stuck in zip(errors, stalls)]
             if self._doubt * sum(open_errors) <= self._tol and (earlier or orders == wanted):
                 return self._checked(law, orders, seen)
-            for search, error in zip(self._searches, open_errors):
-                if error > self._aim(self._tol):
-                    search.widen()
+            for k, search in enumerate(self._searches):
+                search.adapt(law.typical_pole(k), open_errors[k] > self._aim(self._tol))
             # While solves are cheap, a few poles too many cost less than one more solve.
             ahead = self.predicted(
                 self._tol * (_GENEROUS if self._walk.cost(orders).work < _TRIAL_WORK else 1)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from qtoeplitz.support.arrays import Array
+
 from ..laws.probes import Estimated, Law, Probe, refined, tails
 from .table import MoveTable
 
@@ -36,11 +38,13 @@ def observed_rate(law: Law, axis: int, table: MoveTable) -> float:
     gap += gap % 2  # a tail may alternate
     starts = table.boundary[axis] + gap * np.arange(2 + int(_FARTHEST / (gap * exponent)))
 
-    def known(found: Estimated) -> np.ndarray:
+    def known(found: Estimated) -> Array:
         return np.logical_and.accumulate((found.errors < _DIGITS * found.values).ravel())
 
     probes = _along(axis, tails(starts), table)
     is_dear = len(table.axes) > 2  # so the first solve must do
-    found = refined(law, probes, np.ones(table.phases), lambda each: is_dear or known(each).all())
+    found = refined(
+        law, probes, np.ones(table.phases), lambda each: is_dear or bool(known(each).all())
+    )
     values = found.values.ravel()[known(found)]
     return float(values[-1] / values[-2]) ** (1 / gap) if len(values) > 1 else math.nan

@@ -10,11 +10,11 @@ from qtoeplitz.support.truncation import EPS
 from .poles import Poles, lens, segment
 from .projected_walk import ProjectedWalk
 
-MOST_POLES = 1024  # a ridge that needs more is past QT arithmetic too
+MOST_POLES = 800  # a plain walk then takes some ten seconds
 WITNESSES = 2  # sequences past those that are needed, whose terms show the error
 _WOBBLE = 4.0  # the most by which smoothing may move an error
 _ANGLES = 96  # at first; Leja's product is too hopeful once most candidates have been taken
-_ROOTS_PER_PAIR = 3
+_SETTLED = 1.05  # a prediction that three times the angles raise by no more stands
 _SIDE_THINNING = 6  # times fewer, where each has several angles of a second count
 _ROOT_WEIGHTS = 0.1, 1e-9  # with single steps up, and one or two projected counts: see below
 _OPENNESS = 0.25, 0.5, 1.0  # of the lens, at each widening
@@ -27,22 +27,23 @@ class PoleSearch:
     """With single steps up the singularities are real, and the kernel's complex roots only tell of
     far levels, which have little mass. They then count for less, unless rare values are wanted."""
 
-    def __init__(self, walk: ProjectedWalk, k: int, aim: float, for_rare: bool) -> None:
+    def __init__(self, walk: ProjectedWalk, k: int, aim: float) -> None:
         self._theta, self._end, self._widenings = walk.thetas[k], walk.ends[k], 0
         self._seen: tuple[int, float] | None = None
         self._pace, self._is_lagging = 0.0, False
         counts, real = len(walk.thetas), segment(self._end)
-        is_single = walk.table.rise[k + 1] == 1 and not (for_rare and counts == 1)
+        is_single = walk.table.rise[k + 1] == 1 and not (walk.for_rare and counts == 1)
         weight = _ROOT_WEIGHTS[counts - 1] if is_single else 1.0
         angles = _ANGLES // _SIDE_THINNING ** (counts - 1)
+        coarse = 0
         while True:
             roots = walk.roots(k, angles)
             weights = np.repeat([1.0, weight], [len(real), len(roots)])
             self._poles = Poles(np.concatenate((real, roots)), [self._theta], weights)
-            pairs = sum([bool(pole.imag) for pole in self.first(self.order(aim))])
-            if _ROOTS_PER_PAIR * pairs <= len(roots) or angles > MOST_POLES:
+            order = self.order(aim)
+            if order <= max(_ANGLES, _SETTLED * coarse) or order > MOST_POLES or counts > 1:
                 break
-            angles *= 3
+            coarse, angles = order, 3 * angles
 
     def first(self, order: int) -> list[complex]:
         return self._poles.first(order)
@@ -86,12 +87,17 @@ class PoleSearch:
         order, error = self._seen or (1, 0.0)
         return error > max(_POOR, _ASTRAY * self._poles.error(order))
 
-    def widen(self) -> None:
-        """If the terms fall far slower than promised, take in candidates round the segment; and the
-        next time past its end too, in case the tail is longer."""
-        if self._is_lagging and self._seen:
+    def adapt(self, typical: float, falls_short: bool) -> None:
+        """Take the pole that the last solve shows as the next: it often carries most of the mass.
+
+        If the terms fall far slower than promised, also take in candidates round the segment; and
+        the next time past its end too, in case the tail is longer.
+        """
+        assert self._seen
+        candidates, weights = self._poles.candidates, self._poles.weights
+        if self._is_lagging and falls_short:
             stage = min(self._widenings, len(_OPENNESS) - 1)
             end = max(self._end, self._theta / 2) ** (1 / max(self._widenings, 1))
-            candidates = np.concatenate((self._poles.candidates, lens(end, _OPENNESS[stage])))
-            self._poles = Poles(candidates, self.first(self._seen[0]))
+            candidates, weights = np.concatenate((candidates, lens(end, _OPENNESS[stage]))), None
             self._widenings, self._pace = self._widenings + 1, 0.0
+        self._poles = Poles(candidates, [*self.first(self._seen[0]), typical], weights)

@@ -29,7 +29,7 @@ class Poles:
     def __init__(
         self, candidates: Array, first: Sequence[complex], weights: Array | None = None
     ) -> None:
-        self.candidates = candidates
+        self.candidates, self.weights = candidates, weights
         self._sequence = leja_sequence(candidates, first, weights)
         self._poles: list[complex] = []
         self._orders, self._errors = [0], [1.0]

@@ -66,6 +66,11 @@ class Axis:
                 column = shift @ column
         return out
 
+    def typical_pole(self, entries: Array) -> float:
+        """The p for which p^j is most like the tilted tail of this sequence."""
+        c = entries[self.exact :]
+        return float(c @ self._A[: len(c), : len(c)] @ c / (c @ c)) if c @ c > 0 else 0.0
+
     @cached_property
     def _tail(self) -> Geometric:
         n = self.size - self.exact

@@ -4,7 +4,7 @@ A block is the sum, over the steps, of (projected step) x (projected step) x (ra
 Its entries run through the projected axes and then the phase, and leave out what never occurs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -80,7 +80,7 @@ class ProjectedChain:
 def square(chain: Generator, leak: float = 0.0) -> Generator:
     """Without the margins: the projection itself. Each jump loses the share ``leak``."""
 
-    def cut(blocks: dict[int, Array]) -> dict[int, Array]:
+    def cut(blocks: Mapping[int, Array]) -> dict[int, Array]:
         return {n: projected(block[:, : len(block)]) for n, block in blocks.items()}
 
     rows, steps = list(map(cut, chain.rows)), cut(chain.steps)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class ProjectedLaw:
         rows = self._levels(points(needed))[:, 0]
         places = needed.searchsorted(origins)
         repeating = (origins >= law.first)[:, :, None]
-        flows = sum(
+        flows: Any = sum(
             (rows[place] * counts) @ block
             for place, counts, block in zip(places, repeating, whole.steps.values())
         )
@@ -133,6 +134,11 @@ class ProjectedLaw:
             sizes = grouped * other.ones[: other.exact + 1, None] ** 2
         by_level = np.sqrt(sizes).reshape(*sizes.shape[:2], -1).sum(axis=2)
         return self.spacing @ by_level * own.ones[own.exact]
+
+    def typical_pole(self, k: int) -> float:
+        """That of the k-th projected count's marginal."""
+        matrices = [np.eye(a.size) if j == k else a.ones[:, None] for j, a in enumerate(self.axes)]
+        return self.axes[k].typical_pole(self.joined(self._total, matrices).sum(axis=-1).ravel())
 
     def minus(self, rows: Array, smaller: Array) -> Array:
         """The difference from rows on the leading part of this basis."""

@@ -20,14 +20,19 @@ from .projected_law import ProjectedLaw
 from .projection_cost import Cost, cost
 from .tilt import EVEN_SHARE, Route, tilt_exponent
 
-_CAUTION = 0.98  # of an exponent that is known to three digits: too short a segment is ruinous
+_HEAVY = 0.05  # an exponent of the level under which doing without the shift costs three digits
 
 
 class ProjectedWalk:
-    """``tails`` has the exponent with which each count's tail falls, in the model's order."""
+    """``tails`` has the exponent with which each count's tail falls, in the model's order.
 
-    def __init__(self, analysis: Analysis, route: Route, tails: Sequence[float]) -> None:
-        self.route = route
+    Rare values need the error to be small in the tilted norm. The bulk needs it in l1 alone.
+    """
+
+    def __init__(
+        self, analysis: Analysis, route: Route, tails: Sequence[float], for_rare: bool = False
+    ) -> None:
+        self.route, self.for_rare = route, for_rare
         self.order = [route.level] + [axis for axis in analysis.table.axes if axis != route.level]
         self.table = analysis.table.reordered(self.order)
         self.tails = [tails[axis] for axis in self.order]
@@ -41,9 +46,7 @@ class ProjectedWalk:
             for k, (tail, share) in enumerate(zip(self.tails, shares))
         ]
         self.thetas = [math.exp(-tilt) for tilt in self._tilts[1:]]
-        self.ends = [
-            math.exp((tilt - tail) * _CAUTION) for tilt, tail in zip(self._tilts, self.tails)
-        ][1:]
+        self.ends = [math.exp(tilt - tail) for tilt, tail in zip(self._tilts, self.tails)][1:]
         """For each projected count, the modulus of its tilted law's largest singularity."""
         self._lowest = analysis.lowest_recurrent(route.level)
 
@@ -79,7 +82,9 @@ class ProjectedWalk:
         whole = chain.generator(max(table.boundary[0], self._lowest + 1))
         blocks = square(whole, leak)
         ones = [chain.ones * (stays > 0) for stays in chain.stays(len(whole.rows) + 1)]
-        shift = None if whole.restarts else (ones[-1], ones[-1] / (ones[-1] @ ones[-1]))
+        # The shift spreads rounding errors over every entry, even those that should be 0.
+        is_shifted = not whole.restarts and not (self.for_rare and self.tails[0] > _HEAVY)
+        shift = (ones[-1], ones[-1] / (ones[-1] @ ones[-1])) if is_shifted else None
         rungs, N = ladder(blocks.steps, shift, control, dense_passage)
         jumps = stationary_law(blocks, rungs, ones, self._lowest, N)
         return ProjectedLaw(chain, whole, jumps, self.order)

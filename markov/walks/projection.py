@@ -28,7 +28,7 @@ _THREE_COUNT_SHARE = 0.25  # two tilts and the level's own must add up to less t
 _FINEST_TOL = 2e-13  # of the estimate, which stands some thirty times above the error
 _LOOSEST_TOL = 1e-7  # by default, however long the tails: a hundredth of what is refused
 _RARE_TOL = 1e-14  # in the tilted norm, for a solve that is made for rare values
-_LEAK = 2 * EPS  # what a row of a block may lose to rounding
+_LEAK = 4 * EPS  # twice what a row of a block is seen to lose to rounding
 _SHARED = 16 * EPS  # rounding that the twin shares, for each decay length of the tails
 _SAFETY = 3.0  # on the distance to the twin, whose own error may be two thirds of the first's
 _DEARER = 8.0  # times the first solve's work, which another route may take
@@ -80,11 +80,11 @@ class Projection:
         if for_rare and not self._is_loose:
             tol = _RARE_TOL * (1 + 1 / min(tails))
         for lengthened in count():
-            walk = ProjectedWalk(self._analysis, route, tails)
+            walk = ProjectedWalk(self._analysis, route, tails, for_rare)
             noise = min(self._rounding / walk.rarest, _LOOSEST_TOL)
             try:
                 with size_limit(self._size_limit), np.errstate(all="ignore"):
-                    growth = Growth(walk, tol, noise, for_rare, self._most_work)
+                    growth = Growth(walk, tol, noise, self._most_work)
                     grown = growth.run(control, is_wary=lengthened < _MOST_LENGTHENINGS)
                 break
             except LongerTail as found:

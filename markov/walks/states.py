@@ -101,7 +101,7 @@ class States:
         single = [p for p in own if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         known = [p.name for p in single if p.name in self.names]
         unknown = [p.name for p in single if p.name not in self.names and p.default is p.empty]
-        if not unknown and (known or not own) and not self._is_by_position(known):
+        if not unknown and (known or not own) and not self._is_by_position(single):
             bare = sum(p.kind is p.POSITIONAL_ONLY and p.name in known for p in single)
             return [self.names.index(name) for name in known], lambda *values: f(
                 *values[:bare], **dict(zip(known[bare:], values[bare:]))
@@ -116,12 +116,14 @@ class States:
             return every, lambda *values: f(**dict(zip(self.names, values)))
         raise self._mismatch(f"it takes {', '.join(unknown) or 'none of them'}")
 
-    def _is_by_position(self, known: list[str]) -> bool:
-        if known != ["y", "x"] or len(self.names) > 2 or not self.is_walk:
+    def _is_by_position(self, parameters: list[inspect.Parameter]) -> bool:
+        """A walk with no phases gives x and y to any function that can take two values."""
+        first = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY][:2]
+        if len(first) < 2 or first == ["x", "y"] or len(self.names) > 2 or not self.is_walk:
             return False
         warn(
-            "a walk passes its two coordinates in order, so the parameter y of f gets x, and x "
-            "gets y; write them as (x, y)"
+            f"a walk passes its two coordinates in order, so the parameter {first[0]} of f gets x, "
+            f"and {first[1]} gets y; write them as (x, y), and any others after those"
         )
         return True
 

@@ -18,7 +18,9 @@ def realization(poles: Sequence[complex]) -> tuple[Array, Array]:
     """A and b, for poles in the open unit disc, of which a complex one stands for its pair."""
     inputs: list[float] = []
     outputs: list[float] = []
-    gains, section, diagonal, pairs = [1.0], [], [], []
+    diagonal: list[float] = []
+    section: list[int] = []
+    gains, pairs = [1.0], []
     for k, pole in enumerate(poles):
         modulus = abs(pole)
         if pole.imag:
