@@ -94,7 +94,7 @@ def test_the_demo_prints_known_answers_and_then_ten_accurate_rows(capsys):
     demo.main()
     lines = capsys.readouterr().out.splitlines()
     for question in demo.QUESTIONS:
-        (line,) = (line for line in lines if line.startswith(question.model))
+        (line,) = (line for line in lines if line.startswith(question.model + " "))
         found, known, _ = map(float, line.split()[-3:])
         assert found == pytest.approx(known, rel=1e-6)
     rows = np.array([line.split() for line in lines[-10:]], float)
