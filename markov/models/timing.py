@@ -39,6 +39,7 @@ class Timing:
 
     if TYPE_CHECKING:  # `Model` has these
 
+        def classify(self) -> str: ...
         def stationary(self) -> JointDistribution: ...
         def _table_reaching(self, states: Sequence[Any], levels: int = 0) -> MoveTable: ...
         def _without(self: _Self, events: frozenset[Hashable]) -> _Self: ...
@@ -104,7 +105,9 @@ class Timing:
         return [laws[place] for place in places] if times.ndim else laws[0]
 
     def _process(self, start: Any, target: Any = None, before: Any = None) -> Process:
-        source = Source(self._table_reaching, bool(self._never_repeats), self._first_state)
+        source = Source(
+            self._table_reaching, self.classify, bool(self._never_repeats), self._first_state
+        )
         return process_of(source, start, target, before)
 
     @property

@@ -15,6 +15,7 @@ from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
 
 from ..blocks.gth import closed_classes, stationary_on
+from ..errors import KINDS
 from ..walks.table import Counts
 from .bases import Bases
 from .box import Box, first_sides
@@ -26,6 +27,8 @@ _AGREEMENT = 1e-10  # of two answers in a row; the later is then good to roundin
 _GOOD_ENOUGH = 1e-8  # for a projection not to be followed by large boxes
 _NEGLIGIBLE = 1e-16
 _SMALL_BOX = 4000  # states; about the cost of a projection
+_FAR = 2  # times all that the start holds: a path may move that to another count, and come back
+_FAR_LEVELS = 2000  # where the moves never repeat, a drift may turn at any level
 _NO_DRIFT = 1e-14  # against the sum of its terms, that is rounding
 
 
@@ -96,6 +99,7 @@ def _change(new: Array, old: Array) -> float:
 def _in_boxes(process: Process, order: int) -> Iterator[Ending | int]:
     """The size of each box before it is made, and at last the answer."""
     sides, before, calm = first_sides(process, _NEGLIGIBLE), None, 0
+    sides = tuple(map(max, sides, process.labels.shape))
     while True:
         yield math.prod(sides) * process.table.phases
         box = Box(process, sides)
@@ -116,9 +120,12 @@ def _in_boxes(process: Process, order: int) -> Iterator[Ending | int]:
             if max(change, lost / (hit or 1e-300)) <= tolerance and lost <= lost_before / 4:
                 yield found._replace(error=rounding + change * math.sqrt(lost / lost_before))
                 return
+            if lost > lost_before / 4 and not found.miss and _is_null_recurrent(box):
+                yield found._replace(values=np.append(1.0, moments + math.inf))
+                return
             change = _change(np.array([hit, lost]), np.array([hit_before, lost_before]))
             calm = calm + 1 if change <= tolerance else 0
-            if calm > (not hit):
+            if calm > (not hit) and _may_escape(box, masses[LOST:] > lost / 100):
                 yield _ending(process, masses, moments, rounding + change, lost)._replace(
                     escape=sides
                 )
@@ -144,6 +151,29 @@ def _in_projections(process: Process, order: int, bases: Bases) -> list[Ending]:
                     break
             before = np.append(own.values, own.miss)
     return [own for own in found if own.error < 1e-3]
+
+
+def _may_escape(box: Box, is_leaking: Array) -> bool:
+    """Whether a leak that stays the same as the box grows can be taken to last for ever."""
+    process = box.process
+    carried = _FAR * sum(process.start.extent(_AGREEMENT)) * max(process.table.rise)
+    least = _FAR_LEVELS if process.deeper else carried
+    if any(side < least for side, leaks in zip(box.sides, is_leaking) if leaks):
+        return False
+    return process.classify() not in (KINDS[-1], KINDS[0])
+
+
+def _is_null_recurrent(box: Box) -> bool:
+    """With two counts: a null recurrent chain is sure to hit a finite set that it can reach."""
+    process = box.process
+    far = [process.labels.take(-1, axis) for axis in process.table.axes]
+    if len(far) < 2 or any((own != FREE).any() for own in far) or (process.labels == MISSED).any():
+        return False
+    if process.classify() != KINDS[0]:
+        return False
+    solve = box.resolvent(0.0)
+    leaks = solve(box.start) * box.exits[:, LOST:].sum(axis=1)
+    return bool(solve(1.0 * (np.arange(box.size) == leaks.argmax())) @ box.exits[:, HIT] > 0)
 
 
 def _wanders(box: Box) -> bool:

@@ -31,11 +31,25 @@ _ROUGH = 2e-4
 _MARKS = -2.0, -5.5  # logarithms of shares of a tail; the second is well above _ROUGH
 _RUNGS = (2e-8, 0.0), (5e-11, 0.0), (1e-10, 0.6), (1e-12, 0.65), (1e-13, 0.9), (1e-13, 1.2)
 """The share B of a sequence that a basis may miss, and the angle of log(pole) off the real axis."""
+_FIRST_COMPARED = 16  # jumps; over fewer, the fast poles hold any sequence
 _WIDE = 0.8  # an angle past which poles are sought on the negative side as well
 _MOST_POLES = 0, 400, 120, 40  # by the number of counts
 _THREE_COUNT_DIGITS = 0.65  # of those that a rung names, as the work is their sixth power
 _LONGEST_JUMP = 64  # a jump takes some ten poles for each of its steps
 _RING = np.exp(1j * np.linspace(0, math.pi, 4 * _LONGEST_JUMP))
+
+
+ASTRAY = 1e-4
+"""Two projections that differ by this much on the way are not trusted where they agree again.
+
+Both may have lost the same thing, such as the parity of a count, only at different times.
+"""
+
+
+def on_the_way(process: Process, time: float, ratio: float) -> Array:
+    """Moments before the time, in geometric order, at which two projections are compared."""
+    first = 2.0 ** math.ceil(math.log2(_FIRST_COMPARED / process.rate))
+    return first * ratio ** np.arange(math.ceil(math.log(max(time / first, 1), ratio)))
 
 
 class Bases:
@@ -44,6 +58,10 @@ class Bases:
     def __init__(self, process: Process, discount: float) -> None:
         self._process, self._lengths = process, _surveyed(process, discount)
         self._made: dict[int, Projection] = {}
+
+    @property
+    def exist(self) -> bool:
+        return bool(self._lengths)
 
     @property
     def spread(self) -> float:

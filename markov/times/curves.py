@@ -15,15 +15,16 @@ import numpy as np
 from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
+from qtoeplitz.support.truncation import current_size_limit
 
 from ..laws.probes import Estimated
 from ..walks.table import Counts
 from .absorption import Ending, ending
-from .bases import Bases
+from .bases import ASTRAY, Bases, on_the_way
 from .box import Box, first_sides
 from .budgets import FAILURES, FEW_JUMPS, MODERATE, Work, cheap, most_work
 from .process import Process
-from .records import CDF, DENSITY, Jumps, Track, scales
+from .records import CDF, DENSITY, SF, Jumps, Track, scales
 from .space import Space
 from .uniformization import uniformized
 
@@ -41,6 +42,7 @@ class Curves:
         self.process = process
         self._bases: dict[float, Bases] = {}
         self._endings: dict[int, Ending] = {}
+        self._failures: dict[tuple[int, int], str] = {}
         self._tracks: dict[tuple[object, int], Track[Any]] = {}
         self._jumps: Jumps | None = None
         self._too_late: dict[tuple[float, float], float] = {}
@@ -48,7 +50,13 @@ class Curves:
 
     def ending(self, order: int) -> Ending:
         if (known := max(self._endings, default=-1)) < order:
-            self._endings[order], known = ending(self.process, order, self._at_rest), order
+            if failure := self._failures.get((order, current_size_limit())):
+                raise ConvergenceError(failure)
+            try:
+                self._endings[order], known = ending(self.process, order, self._at_rest), order
+            except ConvergenceError as error:
+                self._failures[order, current_size_limit()] = str(error)
+                raise
         return self._endings[known]
 
     def floors(self, times: Array, curve: int, smallest: float = SMALLEST) -> Array:
@@ -77,17 +85,17 @@ class Curves:
             self._uniformize(best, best.lacking(_AIM), mass, little)
         if best.lacking(_AIM).any():
             self._project(best)
-        if best.lacking(_NEED).any():
-            self._uniformize(best, best.lacking(_NEED), mass, little + MODERATE, True)
         share = 1.0 if best.lacking(_ROUGH).any() else _SPARING
-        if (wanted := best.lacking(_NEED) & (best.times * self.process.rate < FEW_JUMPS)).any():
+        if (wanted := best.lacking(_NEED) & (best.times * self.process.pace < FEW_JUMPS)).any():
             self._uniformize(best, wanted, mass, share * most_work())
         if best.lacking(_NEED).any():
             self._in_boxes(best, mass, Work(share))
+        if best.lacking(_NEED).any():  # all may have ended well before the time
+            self._uniformize(best, best.lacking(_NEED), mass, MODERATE, True)
         if best.lacking(_NEED).any():
             self._uniformize(best, best.lacking(_NEED), mass, share * most_work())
         # Digits under the floor are not owed, but early on they cost little.
-        if (wanted := best.lacking(_NEED, 0.0) & (best.times * self.process.rate < _EARLY)).any():
+        if (wanted := best.lacking(_NEED, 0.0) & (best.times * self.process.pace < _EARLY)).any():
             self._uniformize(best, wanted, max(best.values[wanted].min() * 1e-10, 1e-300), little)
 
     def _uniformize(
@@ -114,17 +122,26 @@ class Curves:
     def _project(self, best: _Best) -> None:
         """With the tails of the whole path or, if those are too heavy, of the time asked."""
         longest = max(best.times[best.lacking(_AIM)].max(), 1 / self.process.rate)
+        count, moments = len(best.times), on_the_way(self.process, longest, 2)
+        times = np.append(best.times, moments)
         for discount in 0.0, 16.0 ** -math.ceil(math.log(longest, 16)):
             before, worst = None, math.inf
             for rung, space in self._at_rest(discount).rungs():
                 wanted = best.lacking(_AIM)
-                found = self._track((discount, rung), space, rung % 2).at(best.times, wanted)
+                found = self._track((discount, rung), space, rung % 2).at(
+                    times, times[:count][wanted].max()
+                )
                 if before is not None:
-                    errors = found.errors + abs(found.values - before.values) + before.errors
-                    best.offer(Estimated(found.values, errors))
-                    wanted &= best.lacking(_AIM) & (errors > 4 * found.errors)[:, best.curve]
+                    changes = abs(found.values - before.values)
+                    strays = _strays(moments, found.values[count:], changes[count:], best.times)
+                    errors = (found.errors + changes + before.errors)[:count]
+                    errors += strays[:, None] * abs(found.values[:count])
+                    best.offer(Estimated(found.values[:count], errors))
+                    wanted &= (
+                        best.lacking(_AIM) & (errors > 4 * found.errors[:count])[:, best.curve]
+                    )
                     left = (errors[:, best.curve] / best.sizes(1.0))[wanted].max(initial=0.0)
-                    if not left or (rung > 1 and not left < worst / 3):
+                    if not left or (rung > 2 and not left < worst / 3):
                         break
                     worst = left
                 before = found
@@ -132,13 +149,13 @@ class Curves:
                 return
 
     def _in_boxes(self, best: _Best, mass: float, work: Work) -> None:
-        process = self.process
+        process, last = self.process, best.times[best.lacking(_NEED)].max()
         sides = self._sides or first_sides(process, mass / 8)
         with suppress(*FAILURES):
             while True:
-                wanted, track = best.lacking(_NEED), self._box_track(sides, 0, work)
+                track = self._box_track(sides, 0, work)
                 escape = self._sides is not None and self._escape == sides
-                found = track.at(best.times, wanted, work, math.inf if escape else mass)
+                found = track.at(best.times, last, work, math.inf if escape else mass)
                 if escape or not track.lost.sum() > mass:
                     break
                 self._tracks.pop((sides, 0), None)
@@ -147,7 +164,7 @@ class Curves:
             other = self._box_track(
                 track.space.grown(track.lost, 0.0) if escape else sides, 1, work
             )
-            check = other.at(best.times, wanted, work)
+            check = other.at(best.times, last, work)
             errors = found.errors + check.errors + abs(found.values - check.values)
             lost = 0.0 if escape else track.lost.sum() * scales(track.space)
             best.offer(Estimated(check.values, errors + lost))
@@ -168,6 +185,15 @@ class Curves:
 
     def _track(self, key: object, space: Space, variant: int) -> Track[Any]:
         return self._tracks.setdefault((key, variant), Track(space, variant))
+
+
+def _strays(moments: Array, values: Array, changes: Array, times: Array) -> Array:
+    """For each time, how far two projections have strayed from each other before it, or 0."""
+    sizes = np.maximum(np.fmin(values[:, SF], np.nanmax(values[:, CDF], initial=0.0)), SMALLEST)
+    flows = np.maximum(values[:, DENSITY], sizes / moments)
+    shares = np.maximum(changes[:, SF] / sizes, changes[:, DENSITY] / flows)
+    worst = np.fmax.accumulate(np.append(0.0, shares))[np.searchsorted(moments, times)]
+    return np.where(worst > ASTRAY, worst, 0.0)
 
 
 class _Best:

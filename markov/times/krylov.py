@@ -137,7 +137,12 @@ def _arnoldi(
         H[order - 1, order] = rest = math.sqrt(new @ new)
         is_whole = not rest > 16 * EPS or order == len(row)
         if is_whole or (order in _ORDERS and order >= skipped):
-            S, path = _path(H[:order, :order], shift, length, space.process.is_discrete)
+            S = _generator(H[:order, :order], shift)
+            path = _path(S, length, space.process.is_discrete)
+            if is_whole and space.mass is None and _norm(S) ** 2 > 16 * shift * space.rate:
+                # Fast modes that have not died lose more digits in H than in the generator.
+                S = (space.generator @ known.T).T @ known.T
+                path = _path(S, length, space.process.is_discrete)
             if is_whole or before is not None:
                 reached, is_spent = _agreed(path, path if is_whole or before is None else before)
                 if reached * length >= best[2]:
@@ -151,15 +156,20 @@ def _arnoldi(
     return best
 
 
-def _path(H: Array, shift: float, length: float, is_discrete: bool) -> tuple[Array, Array]:
-    """The generator, and the coefficients at the times length, length / 2, and so on."""
+def _generator(H: Array, shift: float) -> Array:
+    try:
+        return shift * (np.eye(len(H)) - np.linalg.inv(H))
+    except np.linalg.LinAlgError:
+        return H * np.nan
+
+
+def _path(S: Array, length: float, is_discrete: bool) -> Array:
+    """The coefficients at the times length, length / 2, and so on."""
+    if not (norm := _norm(S)) * length < 1 / EPS**2:
+        return np.full((1, len(S)), np.nan)
     with np.errstate(all="ignore"):  # too small a basis may have a mode that explodes
-        try:
-            S = shift * (np.eye(len(H)) - np.linalg.inv(H))
-            steps = Powers(S, length, is_discrete, max(_norm(S), 2 * _FIRST_JUMPS / length)).steps
-        except (np.linalg.LinAlgError, OverflowError, ValueError):
-            return H, np.full((1, len(H)), np.nan)
-    return S, np.array([step[0] for step in steps[::-1]]) + np.eye(1, len(H))
+        steps = Powers(S, length, is_discrete, max(norm, 2 * _FIRST_JUMPS / length)).steps
+    return np.array([step[0] for step in steps[::-1]]) + np.eye(1, len(S))
 
 
 def _agreed(path: Array, before: Array) -> tuple[float, bool]:

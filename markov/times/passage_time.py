@@ -197,7 +197,7 @@ class PassageTime(Summarized):
     def _reached(self, times: Array, curve: int, smallest: float) -> tuple[Array, Array]:
         values, errors = self._curves.at(times, curve, smallest)
         scales = self._curves.floors(times, curve, 1.0)
-        if (unknown := ~(errors < 0.01 * np.maximum(values, scales))).any():
+        if (unknown := ~(errors < np.maximum(values / 10, DIGITS * scales))).any():
             raise SizeLimitError(
                 f"the law at t = {times[unknown].min():.6g} is past the size limit: no projection "
                 "resolves it, and too many states or jumps lie before it; ask for a shorter time, "

@@ -7,9 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
 
+from ..errors import ModelError
 from ..walks.table import Change, Counts, MoveTable, to
+from ..walks.theory.verdicts import UNDECIDED
 from .starts import Start
 
 HIT, MISSED, LOST = 0, 1, 2
@@ -28,11 +31,13 @@ class Process:
         self,
         table: MoveTable,
         start: Start,
+        classify: Callable[[], str],
         labels: Array | None = None,
         levels: float = math.inf,
         deeper: Callable[[int], Process] | None = None,
     ) -> None:
         self.table, self.start, self.levels, self.deeper = table, start, levels, deeper
+        self._classify = classify
         self.is_stopped, self.is_discrete = labels is not None, table.time == "discrete"
         shape = (*[1] * len(table.axes), table.phases)
         self.labels = np.full(shape, FREE) if labels is None else labels
@@ -44,6 +49,13 @@ class Process:
     def reaching(self, sides: Counts) -> Process:
         """The same process, with the true moves of every state in a box."""
         return self.deeper(sides[0]) if self.deeper and sides[0] > self.levels else self
+
+    def classify(self) -> str:
+        """The kind of the model, with nothing to stop it."""
+        try:
+            return self._classify()
+        except (ModelError, ConvergenceError, SizeLimitError):
+            return UNDECIDED
 
     def rises(self, axis: int) -> bool:
         return any(not isinstance(change, to) and change > 0 for change in self.changes[axis])
@@ -98,6 +110,8 @@ class Process:
         self.mean_moves = len(rows) / max(len(occurring), 1)
         self.rate = float(np.bincount(rows, self.rates).max(initial=0.0)) or 1.0
         """The largest total rate out of a state of the table."""
+        self.pace = 1.0 if self.is_discrete else self.rate
+        """The jumps that uniformization makes in a unit of time."""
         self.changes = [list(dict.fromkeys(step[axis] for step in steps)) for axis in table.axes]
         """For each count, its distinct changes, of which the first is 0."""
         self.kinds = [

@@ -28,6 +28,7 @@ class Source(NamedTuple):
     """What a model tells of itself."""
 
     table_reaching: Callable[[Sequence[State], int], MoveTable]
+    classify: Callable[[], str]
     never_repeats: bool
     first_state: State
 
@@ -59,8 +60,15 @@ def process_of(
         box = [np.arange(side) for side in np.maximum(hits.shape, misses.shape)[:-1]]
         labels = np.where(spread(hits, box), HIT, np.where(spread(misses, box), MISSED, FREE))
     if not source.never_repeats:
-        return Process(table, first, labels)
-    return Process(table, first, labels, levels, partial(process_of, source, start, target, before))
+        return Process(table, first, source.classify, labels)
+    return Process(
+        table,
+        first,
+        source.classify,
+        labels,
+        levels,
+        partial(process_of, source, start, target, before),
+    )
 
 
 def _chances(default: State, start: Any, coordinates: Coordinates) -> dict[State, float]:

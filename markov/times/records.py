@@ -100,11 +100,11 @@ class Track(Generic[_Space]):
         return (self._stretches[-1].ended if self._stretches else self.space.ended)[LOST:]
 
     def at(
-        self, times: Array, wanted: Array, work: Work | None = None, mass: float = math.inf
+        self, times: Array, until: float, work: Work | None = None, mass: float = math.inf
     ) -> Estimated:
         """Errors are of rounding alone, and inf at times that were not reached."""
         space, found = self.space, np.full((len(times), 2 + self.space.endings), math.nan)
-        stretches = self._extended(times[wanted].max(initial=0.0), work or Work(), mass)
+        stretches = self._extended(until, work or Work(), mass)
         for own in stretches:
             if (inside := (own.begin <= times) & (times <= own.end)).any():
                 found[inside] = np.hstack(own.at(times[inside]))

@@ -65,10 +65,9 @@ def _up_to_repeats(on_grid: Callable[[list[Array]], Array], names: list[str], ro
         if wanted == sides:
             return found[tuple(slice(last + 1) for last in lasts)]
         if math.prod(wanted) > _MOST_POINTS:
-            for name, side, own, last in zip(names, sides, values, lasts):
-                if last == len(own) - 1 or (
-                    side / 2 < last < side and side > _FIRST_SIDE[len(names)]
-                ):
+            inner = found[tuple(map(slice, sides))]
+            for axis, (name, own, last) in enumerate(zip(names, values, lasts)):
+                if last == len(own) - 1 or _is_restless(inner, axis):
                     raise ModelError(
                         f"{role} never repeats: it still changes with {name} at {name} = "
                         f"{own[last]}. From some value on, a set must not depend on a count. For "
@@ -83,6 +82,10 @@ def _up_to_repeats(on_grid: Callable[[list[Array]], Array], names: list[str], ro
 def _last_change(found: Array, axis: int) -> int:
     layers = np.moveaxis(found, axis, 0).reshape(found.shape[axis], -1)
     return int(np.flatnonzero((layers[1:] != layers[:-1]).any(axis=1)).max(initial=-1)) + 1
+
+
+def _is_restless(found: Array, axis: int) -> bool:
+    return _last_change(found, axis) > found.shape[axis] / 2
 
 
 def _too_deep(role: str, names: list[str], depths: list[int]) -> SizeLimitError:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..laws.expectation import DIGITS
 from ..laws.probes import Law
 from ..walks.projected_axis import Axis
 from ..walks.table import DEEPEST_BOUNDARY, MoveTable, to
-from .bases import Bases
+from .bases import ASTRAY, Bases, on_the_way
 from .box import Box, Growth, first_sides
 from .budgets import FAILURES, FEW_JUMPS, MODERATE, Work, cheap, most_work
 from .krylov import Stretch, next_stretch
@@ -35,6 +35,7 @@ Found = tuple[Law, MoveTable]
 
 _LEFT_OUT = 1e-33, 1e-18  # of the mass at first: with one count, where it is cheap, and with more
 _RARELY = 1e-45  # when rare events are asked for
+_TOL = 1e-10  # probabilities above this keep five digits where the errors are absolute
 _USELESS = 1e-3  # a law with a larger error is refused
 _FRONT = 4  # a spread of this many times the root of the jumps is a drift, which few poles miss
 _AIM, _NEED = 2e-9, 1e-7  # summed errors: worth another projection, and worth any work
@@ -83,7 +84,7 @@ def _settled(
 
 def _snapshots(process: Process, times: Array, is_a_look: bool = False) -> dict[float, Snapshot]:
     best: dict[float, Snapshot] = {}
-    for way in islice(_ways(process, times[-1]), 2 if is_a_look else None) if len(times) else ():
+    for way in islice(_ways(process, times[-1]), 3 if is_a_look else None) if len(times) else ():
         with np.errstate(all="ignore"):
             laws = way(times)
         for time, law in zip(times.tolist(), laws):
@@ -106,9 +107,10 @@ def _ways(process: Process, time: float) -> Iterator[Callable[[Array], list[Snap
         yield in_full
         if not any(isinstance(change, to) for own in process.changes for change in own):
             return
-    yield partial(_projected, process, bases)
+    if bases.exist:
+        yield partial(_projected, process, bases)
     last = [in_full, partial(_in_boxes, process)]
-    yield from last[1:] if is_a_front else last if jumps < FEW_JUMPS else last[::-1]
+    yield from last[1:] if is_a_front else last if time * process.pace < FEW_JUMPS else last[::-1]
 
 
 def _sharpened(process: Process, time: float) -> Snapshot | None:
@@ -168,14 +170,15 @@ def _followed(
 
 
 def _checked(law: Snapshot, coarser: Snapshot) -> Snapshot:
-    law.coarser, law.tol = coarser, 1e-12
+    law.coarser, law.tol = coarser, _TOL
     law.error += law.distance(coarser, coarser.table)
     return law
 
 
-def _projected(process: Process, bases: Bases, times: Array) -> list[Snapshot]:
+def _projected(process: Process, bases: Bases, asked: Array) -> list[Snapshot]:
     if max(process.depth, default=0) > DEEPEST_BOUNDARY:
         return []
+    times = np.union1d(asked, on_the_way(process, asked[-1], 4))
     before: list[Snapshot] = []
     best: list[Snapshot] = []
     worst, work = math.inf, Work()
@@ -183,8 +186,11 @@ def _projected(process: Process, bases: Bases, times: Array) -> list[Snapshot]:
         axes = [axis.plain(axis.exact) for axis in space.axes]
         rows, _ = _followed(space, times, rung % 2, work)
         laws = [_in_projection(space, axes, row, time) for (row, _), time in zip(rows, times)]
-        checked = list(map(_checked, laws, before))
         if before:
+            checked = list(map(_checked, laws, before))
+            for law, strayed in zip(checked, np.maximum.accumulate([own.error for own in checked])):
+                law.error = strayed if strayed > ASTRAY else law.error
+            checked = list(compress(checked, np.isin(times, asked)))
             left = max((law.error for law in checked), default=math.inf)
             if len(checked) < len(best) or not left < worst:
                 break

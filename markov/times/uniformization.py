@@ -80,7 +80,7 @@ def uniformized(
     sides, share, growth = first_sides(process, mass / 8), 1.0, Growth(process, time)
     while True:
         entries = math.prod(sides) * process.table.phases * (process.mean_moves + 1) * share
-        fewest = 0 if is_partial else time if process.is_discrete else process.rate * time / 2
+        fewest = 0 if is_partial else process.pace * time / 2
         if (fewest + _BUILDING) * entries / 2 > budget:
             return None
         try:
