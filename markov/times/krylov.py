@@ -139,7 +139,8 @@ def _arnoldi(
         if is_whole or (order in _ORDERS and order >= skipped):
             S = _generator(H[:order, :order], shift)
             path = _path(S, length, space.process.is_discrete)
-            if is_whole and space.mass is None and _norm(S) ** 2 > 16 * shift * space.rate:
+            is_plain = space.mass is None and space.rate * length * EPS < 100 * _TOLERANCE
+            if is_whole and is_plain and _norm(S) ** 2 > 16 * shift * space.rate:
                 # Fast modes that have not died lose more digits in H than in the generator.
                 S = (space.generator @ known.T).T @ known.T
                 path = _path(S, length, space.process.is_discrete)
