@@ -17,7 +17,7 @@ from ..errors import KINDS, ModelError
 from ..laws.probes import Law
 from . import decay, stability
 from .far_side import FarSide
-from .reachability import confined, descends, folded, recurrent_states
+from .reachability import confined, descends, fills_table, folded, recurrent_states
 from .table import MoveTable
 from .theory import phased_decay, three_count_decay
 from .theory.axis_side import AxisSide, Undecided
@@ -57,7 +57,7 @@ class Analysis:
     def verdict(self) -> Verdict:
         found = self._verdict_by_drifts()
         if found.kind == UNDECIDED and not found.reason:
-            with suppress(ModelError):  # no one closed class is known
+            with suppress(ModelError, SizeLimitError):  # no one closed class is known
                 found = found._replace(reason=self._sum_that_never_falls())
         if found.reason and self._flat.leaving(np.zeros((1, len(self.table.axes)), int))[0].size:
             self._refuse_if_stable_where_reached(found.reason)
@@ -127,14 +127,15 @@ class Analysis:
     @cached_property
     def decay_rates(self) -> tuple[float, ...] | None:
         """The exact rates, or None where theory does not give them."""
-        if len(self.table.axes) == 3:
-            return None
         recurrent, exponents = self.recurrent, None
         if self.is_plain:
             exponents = decay.exact_exponents(self.sides, recurrent[..., 0])
         else:
             with suppress(ModelError, SizeLimitError, ConvergenceError):
-                exponents = phased_decay.exact_exponents(self._flat, recurrent)
+                if len(self.table.axes) == 2:
+                    exponents = phased_decay.exact_exponents(self._flat, recurrent)
+                elif len(self._interior.kernels) == 1 and fills_table(self._flat, recurrent):
+                    exponents = three_count_decay.exact_exponents(self._flat)
         return None if exponents is None else tuple(math.exp(-a) for a in exponents)
 
     @cached_property

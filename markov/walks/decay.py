@@ -20,10 +20,12 @@ from .theory.exponents import EXACT, ROUGH, last_negative, steepest
 
 
 def cautious_exponents(sides: Sequence[FarSide]) -> list[float]:
-    """To three digits, and over all states, even those never visited, as the QT blocks need."""
-    edges = _edges(sides, ROUGH)
-    bounds = [_boundary_bound(s, None, edge, ROUGH) for s, edge in zip(sides, edges)]
-    return _or_endless(_coupled(sides, bounds, ROUGH), sides)
+    """From the slow side, and over all states, even those never visited, as the blocks need."""
+    bounds = [
+        last_negative(partial(side.excess, highest=_cap(other)), _cap(side), ROUGH)
+        for side, other in zip(sides, sides[::-1])
+    ]
+    return [a * (1 - 3 * ROUGH) for a in _or_endless(_coupled(sides, bounds, ROUGH), sides)]
 
 
 def exact_exponents(sides: Sequence[FarSide], recurrent: Array) -> list[float]:
@@ -34,10 +36,10 @@ def exact_exponents(sides: Sequence[FarSide], recurrent: Array) -> list[float]:
     ]
     states = [np.flatnonzero(used[: side.size]) for side, used in zip(sides, far)]
     inside = [bool(used[side.size :].any()) for side, used in zip(sides, far)]
-    edges = [e if used else _cap(s) for e, used, s in zip(_edges(sides, EXACT), inside, sides)]
+    edges = [e if used else _cap(s) for e, used, s in zip(_edges(sides), inside, sides)]
 
     def bounds(chosen: Sequence[Array]) -> list[float]:
-        return [_boundary_bound(*each, EXACT) for each in zip(sides, chosen, edges)]
+        return [_boundary_bound(*each) for each in zip(sides, chosen, edges)]
 
     exponents = bounds(states)
     if any(inside):
@@ -55,26 +57,33 @@ def _or_endless(exponents: Sequence[float], sides: Sequence[FarSide]) -> list[fl
     return [math.inf if a == _cap(side) else a for a, side in zip(exponents, sides)]
 
 
-def _edges(sides: Sequence[FarSide], rtol: float) -> list[float]:
+def _edges(sides: Sequence[FarSide]) -> list[float]:
     return [
-        last_negative(partial(side.least, highest=_cap(other)), _cap(side), rtol)
+        last_negative(partial(side.least, highest=_cap(other)), _cap(side), EXACT)
         for side, other in zip(sides, sides[::-1])
     ]
 
 
-def _boundary_bound(side: FarSide, states: Array | None, edge: float, rtol: float) -> float:
-    if states is not None and not len(states):
+def _boundary_bound(side: FarSide, states: Array, edge: float) -> float:
+    if not len(states):
         return edge
     # The kernel's own edge is only approached: there the ladder has a branch point, or a pole.
-    return last_negative(partial(side.growth, states=states), edge, rtol, 1 - 1e-13)
+    return last_negative(partial(side.growth, states=states), edge, EXACT, 1 - 1e-13)
 
 
 def _coupled(sides: Sequence[FarSide], bounds: Sequence[float], rtol: float) -> list[float]:
     x, y = bounds
     for _ in range(100):
         last = x, y
-        x = last_negative(partial(sides[0].least, highest=y), x, rtol)
-        y = last_negative(partial(sides[1].least, highest=x), y, rtol)
+        x = _allowed(sides[0], x, y, rtol)
+        y = _allowed(sides[1], y, x, rtol)
         if x >= last[0] * (1 - 4 * rtol) and y >= last[1] * (1 - 4 * rtol):
             break
     return [x, y]
+
+
+def _allowed(side: FarSide, own: float, other: float, rtol: float) -> float:
+    """What the interior leaves of one exponent, given the other."""
+    if side.least(own, other) <= 0:
+        return own
+    return last_negative(partial(side.least, highest=other), own, rtol)

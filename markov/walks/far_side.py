@@ -86,27 +86,36 @@ class FarSide:
 
     def growth(self, p: float, states: Array | None = None) -> float:
         """Positive when the weighted walk, watched on these of the first L, grows without bound."""
+        return self._growth(self.kernel(p), states)
+
+    def excess(self, p: float, highest: float) -> float:
+        """Positive where `least` or `growth` is. One search for p then does for both."""
+        kernel = self.kernel(p)
+        least = kernel.least(highest)
+        return least if least >= 0 else max(least, self._growth(kernel))
+
+    def _growth(self, kernel: Kernel, states: Array | None = None) -> float:
         if self.size == self.table.rise[1] == 1:
-            return self._simplest_growth(p)
+            return self._simplest_growth(kernel)
         links, changes, totals, _ = self._rows
-        weights = links.weights / totals[links.sources] * np.exp(p * changes)
+        weights = links.weights / totals[links.sources] * np.exp(kernel.p * changes)
         if states is not None:
             weights = weights * np.isin(links.sources, states)
-        censored = self._censored(links._replace(weights=weights), p)
+        censored = self._censored(links._replace(weights=weights), kernel)
         if censored is None:
             return 1.0
         return (censored[0] if states is None else censored[0].among(states)).growth()
 
-    def _simplest_growth(self, p: float) -> float:
+    def _simplest_growth(self, kernel: Kernel) -> float:
         """With one state and single steps up, which most walks have, and which needs no arrays."""
         sums, total = [0.0, 0.0], 0.0
         for _, target, dx, rate in self._moves:
             total += rate
             if not isinstance(dx, to):
-                sums[target] += rate * math.exp(p * dx)
+                sums[target] += rate * math.exp(kernel.p * dx)
         if not sums[1]:
             return sums[0] - total
-        if (passage := self._passage(p)) is None:
+        if (passage := self._passage(kernel)) is None:
             return 1.0
         ladder, returns, _ = passage
         return sums[0] + sums[1] * (sum(ladder) + sum(returns)) - total
@@ -124,7 +133,7 @@ class FarSide:
         links, changes, _, ending = self._rows
         climbs = np.bincount(links.sources, links.targets >= self.size, self.size) > 0
         lost = ending | (climbs & (self.ends or not y_returns))
-        censored = self._censored(links, 0.0)
+        censored = self._censored(links, self.kernel(0.0))
         assert censored is not None
         chain, above = censored
         gains = (links.weights * changes, links.weights * abs(changes))
@@ -141,7 +150,7 @@ class FarSide:
         climbs = sum([rate for _, target, _, rate in self._moves if target])
         if len(steps) < len(self._moves) or (climbs and (self.ends or not y_returns)):
             return []
-        passage = self._passage(0.0)
+        passage = self._passage(self.kernel(0.0))
         assert passage is not None
         drift, speed = math.fsum(dx * r for dx, r in steps), sum(abs(dx) * r for dx, r in steps)
         return [self._mean(drift, speed, climbs * passage[2])]
@@ -151,18 +160,18 @@ class FarSide:
         pairs = zip((drift, speed), self.interior_drift)
         return Drift(*((self.unit * near + above * far) / (1 + above) for near, far in pairs))
 
-    def _passage(self, p: float) -> tuple[list[float], list[float], float] | None:
+    def _passage(self, kernel: Kernel) -> tuple[list[float], list[float], float] | None:
         """A first passage below a state: its ladder, the weight of each reset of y, its time."""
-        kernel = self.kernel(p)
         if kernel.fall and kernel.diagonal >= 0:
             return None
         ladder = kernel.ladder()
         leaving = kernel.leaving(ladder)
         if leaving <= 0:
             return None if self.returns else (ladder, [], 0.0)
-        return ladder, [r * math.exp(p * dx) / leaving for dx, _, r in self.returns], 1 / leaving
+        returns = [rate * math.exp(kernel.p * dx) / leaving for dx, _, rate in self.returns]
+        return ladder, returns, 1 / leaving
 
-    def _censored(self, links: Links, p: float) -> tuple[Links, Array] | None:
+    def _censored(self, links: Links, kernel: Kernel) -> tuple[Links, Array] | None:
         """The links among the first L states, and for each state its rate of time spent above."""
         sources, targets, weights, size = links
         high = (targets >= size) & (weights > 0)
@@ -170,7 +179,7 @@ class FarSide:
         inside = Links(sources[low], targets[low], weights[low], size)
         if not high.any():
             return inside, np.zeros(size)
-        if (passage := self._passage(p)) is None:
+        if (passage := self._passage(kernel)) is None:
             return None
         ladder, returns, time = passage
         rows, places = np.unique(sources[high], return_inverse=True)

@@ -25,20 +25,22 @@ class Kernel:
     """
 
     def __init__(self, steps: list[tuple[int, int, float]], resets: float, p: float) -> None:
-        self.weights: dict[int, float] = {}
-        self.at_zero = self.diagonal = -resets
-        self._is_gentle = p < 1
+        weights: dict[int, float] = {}
+        at_zero = diagonal = -resets
         for dx, dy, rate in steps:
-            change = rate * math.expm1(p * dx)
-            self.at_zero += change
-            self.diagonal += -rate if dy else change
+            change = rate * math.expm1(p * dx) if dx else 0.0
+            at_zero += change
             if dy:
-                self.weights[dy] = self.weights.get(dy, 0.0) + rate * math.exp(p * dx)
-        self.fall, self.rise = -min([0, *self.weights]), max([0, *self.weights])
+                diagonal -= rate
+                weights[dy] = weights.get(dy, 0.0) + rate * math.exp(p * dx)
+            else:
+                diagonal += change
+        self.p, self.weights, self.at_zero, self.diagonal = p, weights, at_zero, diagonal
+        self.fall, self.rise = -min(0, 0, *weights), max(0, 0, *weights)
 
     def __call__(self, t: float) -> float:
         # Near the origin, as in heavy traffic, only expm1 keeps the digits; far out it loses them.
-        if self._is_gentle and abs(t) < 1:
+        if self.p < 1 and abs(t) < 1:
             return self.at_zero + sum([w * math.expm1(k * t) for k, w in self.weights.items()])
         return self.diagonal + sum([w * math.exp(k * t) for k, w in self.weights.items()])
 
@@ -47,10 +49,10 @@ class Kernel:
 
     def least(self, highest: float) -> float:
         """The least value for t between 0 and ``highest``."""
+        if self.fall == self.rise == 1:
+            return self(min(highest, math.log(max(self.weights[-1] / self.weights[1], 1.0)) / 2))
         if self.slope(0.0) >= 0:
             return self(0.0)
-        if self.fall == self.rise == 1:
-            return self(min(highest, math.log(self.weights[-1] / self.weights[1]) / 2))
         if not self.rise:
             return self(highest)
         low, high = 0.0, min(1.0, highest)

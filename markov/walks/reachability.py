@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from qtoeplitz import SizeLimitError
 from qtoeplitz.support.arrays import Array
 
 from ..errors import ModelError
@@ -21,12 +22,8 @@ _POTENTIALS: dict[int, list[Counts]] = {
 }
 _WIDEST_MARGIN = 200
 _LONGEST_SPAN = _WIDEST_MARGIN // 6
-_MOST_STATES = 500_000  # searched in a few tenths of a second; the margin is narrowed to fit
-
-
-def lowest_recurrent_level(table: MoveTable) -> int:
-    """The least x with stationary mass. Raises ModelError if there are several closed classes."""
-    return 0 if descends(table) else int(np.nonzero(recurrent_states(FlatMoves(table)))[0][0])
+_QUICK_MOVES = 1_000_000  # searched in a tenth of a second; the margin is narrowed to fit
+_MOST_MOVES = 30_000_000  # in some 2 GB
 
 
 def descends(table: MoveTable) -> bool:
@@ -94,12 +91,18 @@ def _boxes(table: MoveTable) -> tuple[list[int], list[int]]:
     """The states to start from, and a larger box, since the paths between those may swing wide."""
     spans = [min(table.rise[k] - table.jumps[k][0], _LONGEST_SPAN) for k in table.axes]
     inner = [levels + span + 1 for levels, span in zip(table.boundary, spans)]
-    margin = min((6 + max(inner)) * max(spans), _WIDEST_MARGIN)
-    while margin > 2 * max(spans) and (
-        table.phases * math.prod(n + margin for n in inner) > _MOST_STATES
-    ):
-        margin -= 1
-    return inner, [n + margin for n in inner]
+    moves = max(sum(map(len, cell.values())) for cell in (table.interior, table.cells.flat[0]))
+    for margin in range(min((6 + max(inner)) * max(spans), _WIDEST_MARGIN), 0, -1):
+        shape = [n + max(margin, 2 * span) for n, span in zip(inner, spans)]
+        if moves * math.prod(shape) <= _QUICK_MOVES:
+            break
+    if moves * math.prod(shape) > _MOST_MOVES:
+        raise SizeLimitError(
+            f"the boundary and the jumps span {' by '.join(map(str, inner))} states, with "
+            f"{moves} moves each, which is too many to search for the closed class; use fewer "
+            "phases, shorter jumps or a shallower boundary"
+        )
+    return inner, shape
 
 
 def _graph(flat: FlatMoves, points: Array, shape: list[int]) -> csr_array:
@@ -128,6 +131,12 @@ def folded(states: Array, shape: Sequence[int]) -> Array:
     for axis, length in enumerate(shape):
         states = np.logical_or.reduceat(states, np.arange(length), axis=axis)
     return states
+
+
+def fills_table(flat: FlatMoves, recurrent: Array) -> bool:
+    """Whether every state near the boundary has mass."""
+    inner = _boxes(flat.table)[0]
+    return bool(recurrent[tuple(map(slice, inner))].sum() == flat.occurs(box(inner)).sum())
 
 
 def returns_to_boundary(table: MoveTable, recurrent: Array) -> bool:

@@ -1,10 +1,10 @@
-"""Random tables with phases, and their laws on a box."""
+"""Models with phases, and their laws on a box."""
 
 from itertools import product
 
 import numpy as np
 
-from markov import to
+from markov import Chain, to
 from markov.walks.table import Coordinates, Move, MoveTable
 from tests.truth import stationary_of
 
@@ -49,6 +49,18 @@ def random_table(rng, kind, phases, counts=2):
     names = (*"xyz"[:counts], "phase")
     coordinates = Coordinates(names, tuple(range(counts)), tuple((i,) for i in range(phases)))
     return MoveTable(cell_at, [2 if kind == "jumps" else 1] * counts, coordinates)
+
+
+def three_queue_polling(load):
+    """Exhaustive, with services and switch-overs of mean 1."""
+
+    def moves(a, b, c, at):
+        counts, unit = np.array([a, b, c]), np.eye(3, dtype=int)
+        for k, share in enumerate((0.25, 0.25, 0.5)):
+            yield (*(counts + unit[k]).tolist(), at), share * load
+        yield (*(counts - unit[at]).tolist(), at) if counts[at] else (a, b, c, (at + 1) % 3), 1
+
+    return Chain(moves, start=(0, 0, 0, 0), homogeneous_from={"a": 1, "b": 1, "c": 1})
 
 
 def amount(change):

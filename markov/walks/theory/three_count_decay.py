@@ -1,4 +1,4 @@
-"""Cautious decay exponents for three counts.
+"""The decay exponents for three counts.
 
 A face is a set of counts that are far. It *allows* the exponents t if some positive function
 exp(t . counts) u has no upward drift there, where u depends on the phase, and on the other counts
@@ -22,8 +22,11 @@ from .exponents import ROUGH, too_flat
 from .flat_moves import FlatMoves, box
 from .programs import Program
 
+_AXES = 0, 1, 2
+_FINE = 2e-7  # about the smallest gap that the program closes reliably
+_AGREEMENT = 5 * _FINE
 _STEEPEST = 12.0  # a tail that falls by 1e-5 a step needs no more poles than one that ends
-_FIRST_REACH = 4  # of u past the boundary: on most random models, within 5% of the true exponents
+_FIRST_REACH = 4  # of u past the boundary: enough for a few percent, unless a load is near 1
 _DEAR = 0.3  # with a smaller exponent the solve takes seconds, and a tighter bound pays for itself
 _WORTHWHILE = 1.03  # a gain that is worth another doubling of the reach
 _LONGEST_REACH = 16  # twice this can take seconds
@@ -45,29 +48,65 @@ def cautious_exponents(flat: FlatMoves) -> list[float]:
     return ((1 - 2 * ROUGH) * found).tolist()
 
 
-def _exponents(flat: FlatMoves, reach: int) -> Array:
-    program, axes = Program(), list(flat.table.axes)
-    exponents = program.new(len(axes))
+def exact_exponents(flat: FlatMoves) -> list[float] | None:
+    """To six digits, if the cautious ones agree with a bound from the other side; else None.
 
-    def allowed(face: tuple[int, ...], own: int | None = None) -> Array:
-        t = np.array([exponents[k] if k == own else program.new(1)[0] for k in axes])
-        _require_no_drift(program, flat, face, t, reach)
-        for k in set(face) - {own}:
-            program.at_most(0.0, (1, t[k]), (-1, exponents[k]))
-            program.at_most(0.0, (-1, t[k]))
-        return t
+    For a model with one class of phases in the interior, and mass in every state.
+    """
+    slow = _exponents(flat, _FIRST_REACH, _FINE)
+    fast = _hopeful_exponents(flat, 2 * _FIRST_REACH)
+    agree = np.allclose(slow, fast, rtol=_AGREEMENT, atol=0.0) and slow.max() < _STEEPEST * (
+        1 - ROUGH
+    )
+    return slow.tolist() if agree else None
 
-    for own in axes:
-        program.at_most(_STEEPEST, (1, exponents[own]))
-        allowed((own,), own)
-        inside = allowed(tuple(axes), own)
-        for face in combinations(axes, 2):
-            if own in face:
-                allowed(face, own)
-            pair = allowed(face)
-            for k in face:
+
+def _exponents(flat: FlatMoves, reach: int, rtol: float = ROUGH) -> Array:
+    faces = _Faces(flat, reach)
+    a, program = faces.new_exponents(), faces.program
+    for own in _AXES:
+        faces.allowed((own,), a, own)
+        inside = faces.allowed(_AXES, a, own)
+        for face in combinations(_AXES, 2):
+            pair = faces.allowed(face, a, own if own in face else None)
+            for k in set(face) - {own}:
                 program.at_most(0.0, (1, inside[k]), (-1, pair[k]))
-    return program.maximum(exponents, ROUGH)
+    return program.maximum(a, rtol)
+
+
+def _hopeful_exponents(flat: FlatMoves, reach: int) -> Array:
+    """With no condition on pairs, and with each t_j bounded only by the tail on the axis of j."""
+    faces = _Faces(flat, reach)
+    a, on_axes = faces.new_exponents(), faces.new_exponents()
+    for size in 1, 2, 3:
+        for face in combinations(_AXES, size):
+            for own in face:
+                faces.allowed(face, on_axes, own, lowest=-_STEEPEST)
+                faces.allowed(face, np.where(np.equal(_AXES, own), a, on_axes), own)
+    return faces.program.maximum(a, _FINE)
+
+
+class _Faces:
+    def __init__(self, flat: FlatMoves, reach: int) -> None:
+        self.flat, self.reach, self.program = flat, reach, Program()
+
+    def new_exponents(self) -> Array:
+        exponents = self.program.new(len(_AXES))
+        for each in exponents:
+            self.program.at_most(_STEEPEST, (1, each))
+        return exponents
+
+    def allowed(
+        self, face: tuple[int, ...], highest: Array, own: int | None = None, lowest: float = 0.0
+    ) -> Array:
+        """New variables t that this face allows, between these bounds. One may be at the upper."""
+        program = self.program
+        t = np.array([highest[k] if k == own else program.new(1)[0] for k in _AXES])
+        _require_no_drift(program, self.flat, face, t, self.reach)
+        for k in set(face) - {own}:
+            program.at_most(0.0, (1, t[k]), (-1, highest[k]))
+            program.at_most(-lowest, (-1, t[k]))
+        return t
 
 
 def _require_no_drift(
@@ -88,15 +127,17 @@ def _require_no_drift(
     steps = flat.steps[moves] - starts * flat.resets[moves]
     for k in np.flatnonzero(flat.resets[moves].any(axis=0)):
         program.at_most(0.0, (-1, t[k]))  # so that a reset from farther out weighs less
-    places = [
+    states = [
         np.ravel_multi_index((*np.minimum(at, lasts).T, phase), (*(lasts + 1), table.phases))
         for at, phase in ((starts + steps, flat.target[moves]), (starts, flat.source[moves]))
     ]
-    used, places = np.unique(places, return_inverse=True)
-    u = program.new(len(used))[np.reshape(places, (2, -1))]
+    used, numbers = np.unique(states, return_inverse=True)
+    places = numbers.reshape(2, -1)
+    u = program.new(len(used))[places]
+    signs = (places.T > 0) * (1.0, -1.0)  # u has no scale of its own, so its first value is 1
     program.add(
         owners * table.phases + flat.source[moves],
         np.column_stack((np.tile(t, (len(moves), 1)), *u)),
-        np.column_stack((steps, np.tile((1.0, -1.0), (len(moves), 1)))),
+        np.hstack((steps, signs)),
         np.log(flat.share[moves]),
     )

@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
         if self.reason:
             kind = "not positive recurrent" if self.kind == UNDECIDED else self.kind
             raise NotPositiveRecurrentError(
-                f"the walk is {kind}: {self.reason}, so there is no stationary law; "
+                f"the chain is {kind}: {self.reason}, so there is no stationary law; "
                 "lower the rates up, raise the rates down, or add a reset"
             )
 
