@@ -107,7 +107,7 @@ class FarMoves:
                 FinitePhases(self._rows), size * self.fall, self.rise // self.fall, control
             )
             ladder = np.split(solution.G[:size], self.fall, axis=1)[::-1]
-        local, *rises = folded(blocks[self.fall :], ladder)
+        local, *rises = folded(list(blocks[self.fall :]), ladder)
         # What leaves a level downward: at once, or from j levels up by a drop of more than j.
         longer = np.cumsum([rung.sum(axis=1) for rung in ladder[::-1]], axis=0)[::-1]
         exits = blocks[: self.fall].sum(axis=(0, 2)) + local[:, m:].sum(axis=1)

@@ -60,9 +60,9 @@ def repeating_law(
     if passage and kept[-1] >= first * width:
         return _with_tail(table, edges, kept, strip[: top + 1 - depth], far, passage, control)
     solved = stationary_vector(graph[kept][:, kept], control.tol)
-    rows = np.zeros((2, first * width))
-    rows[:, kept] = solved.vector, solved.errors
-    return LevelsLaw(*rows.reshape(2, first, width), *solved[2:])
+    head, errors = np.zeros((2, first, width))
+    head.flat[kept], errors.flat[kept] = solved.vector, solved.errors
+    return LevelsLaw(head, errors, solved.residual, solved.method, solved.size)
 
 
 def _with_tail(
@@ -83,7 +83,8 @@ def _with_tail(
     idle = np.setdiff1d(strip[: far.fall], kept)
     back = Edges(idle, np.full(len(idle), kept[0]), np.full(len(idle), table.rate))
     edges = joined(edges.where(np.isin(edges.sources, kept)), back)
-    rates = Edges(*states.searchsorted(edges[:2]), edges.rates).matrix(len(states))
+    sources, targets = states.searchsorted(edges[:2])
+    rates = Edges(sources, targets, edges.rates).matrix(len(states))
     resets = far.resets.where(np.isin(far.resets.targets, near))
     resets = resets._replace(targets=near.searchsorted(resets.targets))
 
@@ -107,7 +108,7 @@ def _with_tail(
         (far.fall == 1, far.rise == 1), "non-skip-free"
     )
     size = max(map(len, law.head))
-    return LevelsLaw(*np.reshape((head, errors), (2, first, width)), misfit, method, size, tail)
+    return LevelsLaw(head.reshape(-1, width), errors.reshape(-1, width), misfit, method, size, tail)
 
 
 def _returns(far: FarMoves, passage: Passage, strip: Array, width: int) -> Edges:

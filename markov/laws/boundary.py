@@ -55,7 +55,7 @@ def stationary_law(
         weighted_sum(ratios, [1.0] * longest) - identity(like)
     )
 
-    together = len(ladder) > 1 and _are_all_linked(chain.rows, weights[:first])
+    together = len(ladder) > 1 and _are_all_linked(chain.rows, weights[:first], len(ladder))
     rows, entries = [], []
     for row in [_stacked(chain.rows, weights)] if together else chain.rows:
         kept = {n: block for n, block in row.items() if n < first}
@@ -84,10 +84,10 @@ def stationary_law(
     return Recurrence(head, weights, sources, ratios, total, weights[-1])
 
 
-def _are_all_linked(rows: Sequence[Mapping[int, Block]], weights: Sequence[Row]) -> bool:
+def _are_all_linked(rows: Sequence[Mapping[int, Block]], weights: Sequence[Row], fall: int) -> bool:
     """Whether one solve for all the levels costs less than a product for each pair of links."""
     order = sum(map(len, weights))
-    products = sum(len(row) ** 2 for row in rows)
+    products = sum(len(row) ** 2 for row in rows) + fall**2 // 2  # a first passage links them
     return order <= LARGEST_GRID and order**3 < products * (_CALL + (order / len(rows)) ** 3)
 
 

@@ -37,9 +37,12 @@ class Approximation(NamedTuple):
 
 
 class Method(Protocol):
-    level: int
-    entries: int
-    """The numbers held."""
+    @property
+    def level(self) -> int: ...
+
+    @property
+    def entries(self) -> int:
+        """The numbers held."""
 
     def advanced(self, row: Rows, level: int) -> "Method":
         """The state at a higher level, or where the chain or the memory ends. This one stays."""

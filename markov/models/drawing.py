@@ -95,7 +95,7 @@ def _arrow(
     sides = {"ha": ("center", "left", "right")[right], "va": ("center", "bottom", "top")[up]}
     offset = _GAP * right, _GAP * up
     style: dict[str, Any] = {"color": colour, "fontsize": "small"} | sides
-    ax.annotate(text, place, offset, textcoords="offset points", **style)
+    ax.annotate(text, (place[0], place[1]), offset, textcoords="offset points", **style)
 
 
 def _sign(change: int) -> int:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations
 from operator import add
 
 from ..errors import ModelError
@@ -12,6 +14,7 @@ FAR = 5 * LONGEST_JUMP
 """This far beyond the depth, a step lands near the state that it leaves, and a reset does not."""
 _FARTHEST = 2_000_000  # past the deepest boundary that can be solved
 _LADDER = 9, 16, 33, 64, 129, 1001, _FARTHEST  # odd and even, and about doubling at first
+_RATIO = 100  # of two counts: past any weights that a rule of routing is likely to give them
 _CLOSE_PROBES = 4, 128  # the least and the most consecutive states that are tried along a count
 _CLOSE_CALLS = 128  # shared among all lines, which keeps a small model within a millisecond or two
 SAME_RATE = 1e-13  # relative: the roundings of one formula at two states
@@ -111,6 +114,8 @@ def deeper(reader: Reader, fault: NotHomogeneous, depth: Counts) -> Counts | str
     """A depth that mends this fault, or the reason why none can."""
     values, axes = fault.values, fault.axes
     corner = tuple(map(min, fault.counts, depth))
+    if pair := _compared_counts(reader, moved(corner, axes, FAR), values):
+        return _comparison(reader, pair)
     for distance in FAR, 2 * _FARTHEST:
         if reason := _never_settles(reader, moved(corner, axes, distance), values, axes):
             return reason
@@ -131,6 +136,35 @@ def deeper(reader: Reader, fault: NotHomogeneous, depth: Counts) -> Counts | str
     return moved(depth, axes, 1)
 
 
+def _compared_counts(reader: Reader, counts: Counts, values: Values) -> Sequence[int]:
+    """Two counts whose ratio decides the moves, at any size. Empty if there are none."""
+
+    def pattern(larger: int, smaller: int, size: int) -> Pattern:
+        sizes = {larger: _RATIO * size, smaller: size}
+        at = tuple(sizes.get(axis, n) for axis, n in enumerate(counts))
+        return pattern_at(reader, at, values, [axis for axis, n in enumerate(at) if n >= FAR])
+
+    for pair in combinations(range(len(counts)), 2):
+        # The phase may not occur there, and the user's function may then fail.
+        with suppress(ArithmeticError, AssertionError, LookupError, TypeError, ValueError):
+            one, other = (
+                [pattern(*order, k * FAR) for k in (1, 2)] for order in (pair, pair[::-1])
+            )
+            if one[0] == one[1] != other[0] == other[1]:
+                return pair
+    return ()
+
+
+def _comparison(reader: Reader, axes: Sequence[int]) -> str:
+    a, b = (reader.count_names[k] for k in axes[:2])
+    return (
+        "the moves depend on how the counts compare, however large they are. Change the "
+        f"coordinates: for the shortest queue, count min({a}, {b}) and abs({a} - {b}), and keep "
+        "which queue is longer as a finite coordinate. If no such change makes the moves repeat, "
+        "bound one count and leave it out of homogeneous_from"
+    )
+
+
 def _never_settles(reader: Reader, far: Counts, values: Values, axes: Sequence[int]) -> str:
     pattern = pattern_at(reader, far, values, axes)
     for axis in axes:
@@ -139,12 +173,13 @@ def _never_settles(reader: Reader, far: Counts, values: Values, axes: Sequence[i
         if all(repeats(reader, pattern, counts, values) for counts in beside):
             continue
         if len(axes) > 1 and repeats(reader, pattern, moved(far, axes, 1), values):
-            a, b = (reader.count_names[k] for k in axes[:2])
-            return (
-                "the moves depend on how the counts compare, however large they are. Change the "
-                f"coordinates: for the shortest queue, count min({a}, {b}) and abs({a} - {b}), and "
-                "keep which queue is longer as a finite coordinate"
-            )
+            return _comparison(reader, axes)
+        for other, other_name in enumerate(reader.count_names):
+            if other not in axes and any(landing(0, s[other]) > FAR // 2 for s, _, _ in pattern):
+                return (
+                    f"{other_name} jumps by an amount that grows with {name}. Bound {name} and "
+                    "leave it out of homogeneous_from"
+                )
         if pattern_at(reader, beside[0], values, axes).keys() != pattern.keys() and any(
             landing(0, step[axis]) > far[axis] for step, _, _ in pattern
         ):

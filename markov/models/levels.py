@@ -87,7 +87,10 @@ class Levels:
         """
         first = self.start[0] + FIRST_LEVELS
         for top in first, max(first, self.start[0] + states // self.table(first).phases):
-            table = self.table(top)
+            try:
+                table = self.table(top)
+            except ArithmeticError:  # as from 2.0**n, at counts that may have no mass
+                return []
             if table.depth[0] <= top:
                 return [[] for _ in _FAR_COUNTS]
             lower, upper = (

@@ -4,8 +4,10 @@ import inspect
 import math
 import operator
 import pickle
+import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from numbers import Real
+from types import GeneratorType
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ Values = tuple[Hashable, ...]
 State = tuple[Counts, Values]
 Targets = dict[tuple[Counts, Values, Hashable], float]
 """The rate to each state, for each event."""
+
+_FAR_CALLS = "To check the model, it is also called with counts of up to some millions."
 
 
 def parameter_names(moves: Any) -> tuple[str, ...]:
@@ -44,6 +48,17 @@ def sums_to_one(total: float, given: Iterable[Any]) -> bool:
     if abs(total - 1) <= ROW_SUM_TOLERANCE:
         return True
     return bool(abs(total - 1) <= in_single_precision(np.array(list(given), float), 1.0))
+
+
+def _listed(moves: Any) -> list[Any]:
+    """What is no collection is taken as one move, which then fails its check."""
+    if type(moves) in (GeneratorType, list):
+        return list(moves)
+    if isinstance(moves, Mapping):
+        return list(moves.items())
+    if isinstance(moves, Iterable):
+        return list(moves)
+    return [] if moves is None else [moves]
 
 
 def _picker(places: Sequence[int]) -> Callable[[tuple[Any, ...]], tuple[Any, ...]]:
@@ -90,7 +105,8 @@ class Reader:
     def whole_numbers(self, counts: Sequence[Any], role: str, given: Any) -> Counts:
         for name, count in zip(self.count_names, counts):
             if not (isinstance(count, Real | np.bool_) and float(count).is_integer()):
-                raise ModelError(f"{role} {given!r}, but {name} is a count; give an integer")
+                hint = ", and each coordinate its own parameter" * isinstance(count, tuple)
+                raise ModelError(f"{role} {given!r}, but {name} is a count; give an integer{hint}")
             if count < 0:
                 raise ModelError(
                     f"{role} {given!r}, where {name} is below zero; a count stops at 0, so give "
@@ -113,14 +129,12 @@ class Reader:
     def targets(self, counts: Counts, values: Values) -> Targets:
         """The moves that have a positive rate, and either go somewhere or have an event."""
         state = self._in_order(counts + values)
-        moves = self.moves(*state)
         try:
-            moves = iter(moves.items() if isinstance(moves, Mapping) else moves)
-        except TypeError:
-            if moves is not None:
-                raise self._not_a_move(moves, counts, values) from None
-            moves = ()
-        moves = list(moves)
+            moves = _listed(self.moves(*state))
+        except Exception as error:
+            if sys.version_info >= (3, 11):
+                error.add_note(f"This came from moves{self.shown(counts, values)}. {_FAR_CALLS}")
+            raise
         out: Targets = {}
         length, total = len(state), 0.0
         counts_of, values_of, discrete = self._counts, self._values, self.time == "discrete"
@@ -133,6 +147,8 @@ class Reader:
             except (TypeError, ValueError):
                 raise self._not_a_move(move, counts, values) from None
             if rate == 0:
+                if event is not None and length > 1 and type(given) is int and type(event) is float:
+                    raise self._not_a_move(move, counts, values)  # (a, b, rate), where b is 0
                 continue
             if length == 1:
                 target = (given,)

@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -19,6 +20,14 @@ def queue(jobs):
 
 def shortest(a, b):
     return [((a + 1, b) if a <= b else (a, b + 1), 1), ((a - 1, b), a > 0), ((a, b - 1), b > 0)]
+
+
+def soonest(a, b):
+    return [((a + 1, b) if a <= 2 * b else (a, b + 1), 1), *shortest(a, b)[1:]]
+
+
+def gated(a, b):
+    return [((a + 1, b), 1), ((a, b - 1) if b else (0, a), 3)]
 
 
 def tandem(a, b):
@@ -51,6 +60,10 @@ MISTAKES = [
     (lambda n: [(n + 1, 1 + n % 2), (n - 1, 5 * (n > 0))], 0, N, "never settle"),
     (lambda n: [(n + 3000, 1e-5), (n - 1, n > 0)], 0, N, "n jumps by more than"),
     (shortest, (0, 0), BOTH, r"No depth can work.*Change the coordinates.*min\(a, b\)"),
+    (shortest, (0, 0), {"a": 20, "b": 5}, "No depth can work.*Change the coordinates"),
+    (soonest, (0, 0), BOTH, "No depth can work.*Change the coordinates"),
+    (gated, (0, 0), BOTH, "No depth can work: b jumps by an amount that grows with a"),
+    (lambda a, b: [(a + 1, b, 0.5)], (0, 0), BOTH, r"gives \(1, 0, 0.5\); each move is"),
     (lambda a, b: [((a + 1, b), 1), ((a - 1, b), a)], (0, 0), BOTH, "never settle as a grows"),
     (lambda n: [(n + 1, 1), (n - 1, 2)], 0, N, r"moves\(n=0\) leads to -1, where n is below zero"),
     (lambda n: [(n + 1, 1), (n - 2, 2 * (n > 0))], 0, N, r"moves\(n=1\) leads to -1"),
@@ -89,6 +102,20 @@ def test_a_count_that_was_not_declared_is_named(monkeypatch):
     monkeypatch.setattr(exploring, "MOST_PHASES", (1000,))
     with pytest.raises(SizeLimitError, match="jobs has taken 1000 values"):
         Chain(queue, start=0)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="exceptions have no notes")
+def test_an_error_in_the_function_names_the_state():
+    with pytest.raises(IndexError, match=r"came from moves\(n=10003\)"):
+        Chain(lambda n: [(n + 1, 1), (n - 1, [0, 1, 2, 3][n])], start=0, homogeneous_from={"n": 3})
+
+
+def test_rates_may_overflow_where_there_is_no_mass():
+    def moves(n):
+        return [(n + 1, 1 / 2.0**n), (n - 1, n > 0)]
+
+    pi = Chain(moves, start=0, homogeneous_from={"n": math.inf}).stationary()
+    assert 1 / pi[0] == approx(sum(0.5 ** math.comb(n, 2) for n in range(20)), rel=1e-14)
 
 
 def test_too_deep_a_boundary_is_refused_at_once():
