@@ -10,10 +10,21 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from . import arithmetic, chains, finite_blocks, jackson, scaling, stationary, toeplitz
+from . import (
+    arithmetic,
+    chains,
+    finite_blocks,
+    jackson,
+    phases,
+    scaling,
+    stationary,
+    three_counts,
+    toeplitz,
+)
 from .toolbox import Toolbox
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
+QUICK = "machine", "networks", "three-counts", "qbd", "mg1", "startup"
 
 
 def machine() -> str:
@@ -35,7 +46,10 @@ def main() -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="print the tables, and keep the page"
     )
+    parser.add_argument("--quick", action="store_true", help="print a few minutes' worth")
     options = parser.parse_args()
+    if options.quick:
+        options.only, options.dry_run = options.only or QUICK, True
     toolbox = Toolbox(options.toolbox, options.time_limit)
     picture = Path(os.devnull) if options.dry_run else PAGE.with_name("time-against-load.png")
     tables = {
@@ -44,6 +58,10 @@ def main() -> None:
         "g-routes": jackson.routes,
         "arithmetic": partial(arithmetic.run, toolbox),
         "networks": stationary.networks,
+        "other-walks": stationary.other_walks,
+        "phases": phases.run,
+        "three-counts": three_counts.beside_sparse_lu,
+        "three-heavy": three_counts.heavy,
         "load": partial(stationary.against_load, picture),
         "qbd": finite_blocks.qbd,
         "mg1": finite_blocks.mg1,

@@ -41,6 +41,15 @@ def in_turn(works: Sequence[Callable[[], Any]], threads: int = 1, repeats: int =
     return [Timing(min(taken), *peak) for taken, peak in zip(times, peaks)]
 
 
+def once(work: Callable[[], Any], threads: int = 1) -> Timing:
+    """One run, for work of seconds in large arrays, which tracing their memory does not slow."""
+    clock = time.process_time if threads == 1 else time.perf_counter
+    with threadpool_limits(threads):
+        start = clock()
+        peak = _peak(work)
+        return Timing(clock() - start, *peak)
+
+
 def _peak(work: Callable[[], Any]) -> tuple[float, Any]:
     """The larger of what numpy allocates and the growth of the process, which sees SuperLU too."""
     gc.collect()

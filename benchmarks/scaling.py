@@ -12,7 +12,7 @@ import markov
 import qtoeplitz as qt
 from markov import gallery
 
-from . import arithmetic, finite_blocks, jackson, stationary
+from . import arithmetic, finite_blocks, jackson, stationary, three_counts
 from .measure import cells, duration, ratio, table, timed
 
 _FIRST_CALL = """
@@ -42,9 +42,12 @@ def levels() -> str:
 
 
 def second_core() -> str:
+    heavy = stationary.fork_join(0.99)
     works = {
         "G and R, Jackson case 7": partial(jackson.g_and_r, 7),
-        "stationary law, load 0.99": partial(stationary.means, stationary.symmetric(0.99)),
+        "fork-join at load 0.99, by projection": partial(stationary.means, heavy),
+        "the same, by full QT arithmetic": partial(stationary.means, heavy, "qt"),
+        "three-way fork-join, load 0.5": partial(three_counts.fork_join, 0.5),
         "expm, band 8192": partial(qt.expm, arithmetic.matrix(arithmetic.operand(8192, 1))),
         "dense QBD, m = 100": partial(finite_blocks.qbd_g, finite_blocks.qbd_blocks(100, "slow")),
         "dense QBD, m = 500": partial(finite_blocks.qbd_g, finite_blocks.qbd_blocks(500, "slow")),

@@ -1,6 +1,6 @@
-"""The two ways of truncating a Jackson network, each told the least size that it needs."""
+"""The two ways of truncating a walk, each told the least size that it needs."""
 
-import math
+from collections.abc import Mapping
 
 import numpy as np
 import scipy.linalg
@@ -9,53 +9,59 @@ import scipy.sparse.linalg
 
 from qtoeplitz.support.arrays import Array
 
-Network = tuple[tuple[float, float], tuple[float, float], tuple[float, float]]
+Steps = Mapping[tuple[int, int], float]
+Faces = Mapping[str, Steps]
+"""The arguments of a walk with single steps."""
 LEFT_OUT = 1e-14
 
 
-def loads(network: Network) -> Array:
-    arrivals, services, (p, q) = network
-    return np.linalg.solve([[1, -q], [-p, 1]], arrivals) / services
-
-
-def box(network: Network) -> list[int]:
-    return [math.ceil(math.log(LEFT_OUT) / math.log(load)) for load in loads(network)]
-
-
-def _phase_blocks(network: Network, m: int) -> tuple[scipy.sparse.dia_array, ...]:
-    """Down, local and up, with no diagonal."""
-    (first, second), (x_rate, y_rate), (p, q) = network
-
-    def diagonals(values: dict[int, float]) -> scipy.sparse.dia_array:
-        return scipy.sparse.diags_array(
-            list(values.values()), offsets=list(values), shape=(m, m), dtype=float
-        )
-
-    return (
-        diagonals({0: x_rate * (1 - p), 1: x_rate * p}),
-        diagonals({1: second, -1: y_rate * (1 - q)}),
-        diagonals({0: first, -1: y_rate * q}),
+def _phase_blocks(faces: Faces, is_first: bool, m: int) -> list[scipy.sparse.dia_array]:
+    """Down, local and up out of level 0 or a later one, with no diagonal."""
+    near, far = (
+        faces.get(name, faces["interior"])
+        for name in (("origin", "y_axis") if is_first else ("x_axis", "interior"))
     )
+    diagonals = np.zeros((3, 3, m))  # by dx, dy and the phase entered
+    for (dx, dy), rate in far.items():
+        diagonals[dx + 1, dy + 1, dy + 1 :] = rate
+    for (dx, dy), rate in near.items():
+        if dy >= 0:
+            diagonals[dx + 1, dy + 1, dy] = rate
+    return [scipy.sparse.dia_array((each, (-1, 0, 1)), shape=(m, m)) for each in diagonals]
 
 
-def sparse_lu(network: Network) -> Array:
-    """The means, from SuperLU with its default ordering on the truncated chain."""
-    n, m = box(network)
-    steps = (scipy.sparse.eye_array(n, k=k) for k in (-1, 0, 1))
-    rates = sum(scipy.sparse.kron(s, b, "csr") for s, b in zip(steps, _phase_blocks(network, m)))
+def stationary_vector(rates: scipy.sparse.sparray) -> Array:
+    """By SuperLU with its default ordering. State 0 must have mass."""
+    rates = scipy.sparse.csr_array(rates)
     rates.eliminate_zeros()
     Q = (rates - scipy.sparse.diags_array(rates.sum(axis=1))).T.tocsc()
     law = np.r_[1, scipy.sparse.linalg.spsolve(Q[1:, 1:], -Q[1:, [0]].toarray().ravel())]
-    law = law.reshape(n, m) / law.sum()
-    return np.array([law.sum(axis=1) @ np.arange(n), law.sum(axis=0) @ np.arange(m)])
+    return law / law.sum()
 
 
-def dense_reduction(network: Network) -> Array:
+def means_of(law: Array, counts: int) -> Array:
+    return np.array([(law.swapaxes(k, -1) @ np.arange(law.shape[k])).sum() for k in range(counts)])
+
+
+def sparse_lu(faces: Faces, box: list[int]) -> Array:
+    """The means of the chain that is cut to the box."""
+    n, m = box
+    steps = (scipy.sparse.eye_array(n - 1, n, k=k + 1) for k in (-1, 0, 1))
+    later = sum(
+        scipy.sparse.kron(*pair, "csr") for pair in zip(steps, _phase_blocks(faces, False, m))
+    )
+    first = scipy.sparse.hstack(_phase_blocks(faces, True, m)[1:], "csr")
+    first.resize(m, n * m)
+    return means_of(stationary_vector(scipy.sparse.vstack([first, later], "csr")).reshape(box), 2)
+
+
+def dense_reduction(faces: Faces, box: list[int]) -> Array:
     """The means, from shifted cyclic reduction with the phases cut off, and the levels not."""
-    m = box(network)[1]
-    down, local, up = (block.toarray() for block in _phase_blocks(network, m))
-    first = local - np.diag((local + up).sum(axis=1))
-    local, Q = first - np.diag(down.sum(axis=1)), np.full((m, m), 1 / m)
+    m = box[1]
+    down, local, up = (block.toarray() for block in _phase_blocks(faces, False, m))
+    first, up0 = (block.toarray() for block in _phase_blocks(faces, True, m)[1:])
+    first -= np.diag((first + up0).sum(axis=1))
+    local, Q = local - np.diag((down + local + up).sum(axis=1)), np.full((m, m), 1 / m)
     A, B, C = down - down @ Q, local + up @ Q, up
     hat, start = B, A
     for _ in range(60):
@@ -66,11 +72,12 @@ def dense_reduction(network: Network) -> Array:
             break
         A, B, C = A @ fall, B + update + A @ rise, C @ rise
     G = np.linalg.solve(-hat, start) + Q
-    R = np.linalg.solve(-(local + up @ G).T, up.T).T
-    bottom = np.linalg.solve((first + up @ G + Q).T, np.ones(m))
+    R, entry = np.vsplit(np.linalg.solve(-(local + up @ G).T, np.vstack([up, up0]).T).T, 2)
+    bottom = np.linalg.solve((first + up0 @ G + Q).T, np.ones(m))
     factors = scipy.linalg.lu_factor(np.eye(m) - R.T)
-    phases = scipy.linalg.lu_solve(factors, bottom)
+    above = scipy.linalg.lu_solve(factors, bottom @ entry)
+    phases = bottom + above
     return (
-        np.array([scipy.linalg.lu_solve(factors, phases @ R).sum(), phases @ np.arange(m)])
+        np.array([scipy.linalg.lu_solve(factors, above).sum(), phases @ np.arange(m)])
         / phases.sum()
     )

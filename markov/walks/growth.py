@@ -26,6 +26,7 @@ _FEWEST = 4  # sequences in a trial
 _MOST_SOLVES = 12
 _TRUST = 5.0  # times the error that the change since the last solve suggests
 _LEAST_DOUBT = 0.01  # the estimates are bounds in a tilted norm, seldom more pessimistic than this
+_USUAL_DOUBT = 0.1  # what the solve after a first trial aims by; it then measures its own
 _WORST_MISFIT = 1e-9  # inside the basis, where only rounding should be left
 
 
@@ -80,15 +81,17 @@ class Growth:
                 raise LongerTail(suspects)
             if earlier and (change := law.distance(earlier)) > self._noise:
                 self._doubt = max(self._least_doubt, _TRUST * change / before)
+            elif not earlier and orders != wanted:
+                self._doubt = max(self._least_doubt, _USUAL_DOUBT)
             open_errors = [e * (not stuck or e > self._noise) for e, stuck in zip(errors, stalls)]
             if self._doubt * sum(open_errors) <= self._tol and (earlier or orders == wanted):
                 return self._checked(law, orders, seen)
             for k, search in enumerate(self._searches):
                 search.adapt(law.typical_pole(k), open_errors[k] > self._aim(self._tol))
             # While solves are cheap, a few poles too many cost less than one more solve.
-            ahead = self.predicted(
-                self._tol * (_GENEROUS if self._walk.cost(orders).work < _TRIAL_WORK else 1)
-            )
+            ahead = self.predicted(_GENEROUS * self._tol)
+            if self._walk.cost(ahead).work > _TRIAL_WORK:
+                ahead = self.predicted()
             wanted = [max(n + WITNESSES, more) for n, more in zip(orders, ahead)]
         raise ConvergenceError(
             f"the projected law still has an estimated error of {self._doubt * seen:.1e} with "
@@ -110,7 +113,7 @@ class Growth:
         if whole > _TRIAL_WORK or not fits:
             budget = whole * _TRIAL_SHARE if fits else _LARGEST_TRIAL
             if not any(last):
-                budget = min(budget, _LARGEST_TRIAL) * _TRIAL_SHARE
+                budget = min(budget, _LARGEST_TRIAL * _TRIAL_SHARE)
             floor = [max(n, min(_FEWEST, goal)) for n, goal in zip(last, wanted)]
             while work(trial) > budget and trial != floor:
                 trial = [max(n * 15 // 16, least) for n, least in zip(trial, floor)]

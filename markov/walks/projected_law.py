@@ -30,13 +30,13 @@ class ProjectedLaw:
         self.order, self.axes, self.shape = tuple(order), chain.axes, chain.shape
         self.size, self._kept, self._ones = len(chain.kept), chain.kept, chain.ones
         stays = chain.stays(jumps.first + 1)
-        self.spread = float(stays.max() / stays.min(where=stays > 0, initial=math.inf))
-        """The longest stay over the shortest, by which an error in visits may grow."""
         # The recurrence goes on in visits, so all its rows are held in the far levels' units.
         far = np.where(stays[-1], stays[-1], 1.0)
         head = list(np.array(jumps.head) * stays[:-1] / far)
         weights = [chain.ones * far] * jumps.first
         law = Recurrence(head, weights, jumps.sources, jumps.ratios, jumps.total, weights[0])
+        self.spread = float(stays.max() * abs(law.scale))
+        """The longest stay over the mean one, by which an error in visits may grow."""
         self._levels, self._stays = level_sums(law), far
         to_visits = far / np.where(stays, stays, 1.0)[:-1]
         self._is_lumped = isinstance(self._levels, ByStepping)
@@ -110,10 +110,13 @@ class ProjectedLaw:
         return rows.transpose(*map(self.order.index, range(len(self.order))), -1)
 
     def envelope(self, rows: Array, matrices: Sequence[Array]) -> Array:
-        """A bound on abs(`joined`) that has no chance zeros: each basis counts by its norm."""
+        """A bound on abs(`joined`) that has no chance zeros: a basis counts by its norm.
+
+        Its first sequence counts apart, since it alone has mass.
+        """
         rows, bounds = rows**2, []
         for k, (axis, matrix) in enumerate(zip(self.axes, matrices), 1):
-            starts = np.arange(axis.exact + 1)
+            starts = np.arange(axis.exact + 2)
             rows = np.add.reduceat(rows, starts, axis=k)
             bounds.append(np.sqrt(np.add.reduceat(matrix**2, starts)))
         return self.joined(np.sqrt(rows), bounds)

@@ -30,7 +30,7 @@ class Cost(NamedTuple):
     entries: float
 
     def fits(self, table: MoveTable) -> bool:
-        most = MOST_PLAIN_WORK if len(table.axes) == 2 and table.phases == 1 else MOST_WORK
+        most = MOST_PLAIN_WORK if table.is_plain else MOST_WORK
         return within_limit(self.work, most) and within_limit(self.entries, MOST_ENTRIES)
 
 

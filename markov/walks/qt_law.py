@@ -57,7 +57,8 @@ class QTLaw:
         )
         self._levels = ByStepping(self._law, _head)
         self.size = len(self._law.summed(0).head)
-        self.spread = float(np.max(stays) / np.min(stays))
+        self.spread = float(np.max(stays) * self._law.scale)
+        """The longest stay over the mean one, by which an error in visits may grow."""
 
     @cached_property
     def noise(self) -> float:

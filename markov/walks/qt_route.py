@@ -48,7 +48,7 @@ class QTArithmetic:
     @staticmethod
     def serves(analysis: Analysis) -> bool:
         table = analysis.table
-        return len(table.axes) == 2 and table.phases == 1 and max(table.jumps)[0] >= -1
+        return table.is_plain and max(table.jumps)[0] >= -1
 
     def can_take(self, route: Route) -> bool:
         return self._analysis.table.jumps[route.level][0] >= -1
@@ -117,7 +117,7 @@ class QTArithmetic:
 
 def refuse_qt(analysis: Analysis) -> ModelError:
     table = analysis.table
-    if len(table.axes) > 2 or table.phases > 1:
+    if not table.is_plain:
         fault = f"has {len(table.axes)} counts and {table.phases} phases"
     else:
         fault = f"falls by up to {-table.jumps[0][0]} in one and {-table.jumps[1][0]} in the other"

@@ -68,7 +68,7 @@ class Refined(Law):
             share = self.first.route.share
             own = [Route(asked, share), Route(asked, FLAT_SHARE)]
             return own if probes[others[0]].sums_out else [Route(axis, share) for axis in axes]
-        pairs = [(others[0], STEEP_SHARE), (asked, FLAT_SHARE), (asked, EVEN_SHARE)]
+        pairs = [(asked, EVEN_SHARE), (others[0], STEEP_SHARE), (asked, FLAT_SHARE)]
         pairs += [(asked, STEEP_SHARE), (others[0], EVEN_SHARE), (others[0], FLAT_SHARE)]
         pairs += [(axis, share) for share in _FURTHER_SHARES for axis in axes]
         return [Route(*pair) for pair in pairs]

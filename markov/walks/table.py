@@ -133,6 +133,11 @@ class MoveTable:
     def interior(self) -> Cell:
         return self.cells[self.depth]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether there are two counts and no phases."""
+        return len(self.axes) == 2 and self.phases == 1
+
     def faces(self) -> Iterator[tuple[Counts, Cell]]:
         """Each point of the box, with its moves."""
         return zip(product(*map(range, self.cells.shape)), self.cells.flat)

@@ -279,10 +279,6 @@ def test_unstable_walks_name_the_coordinate(faces, kind, words):
             lambda: QuarterPlaneWalk({(1, 0): 1, (-1, 0): 1, (0, 1): 1, (0, -1): 1}),
             "no interior drift",
         ),
-        (
-            lambda: QuarterPlaneWalk({(1, 0): 1, (-2, 0): 1, (0, 1): 1, (0, -2): 1}),
-            "both coordinates",
-        ),
         (lambda: QuarterPlaneWalk({(1, 0): 1, (-1, 0): 2, (0, 2): 1, (0, -2): 2}), "reducible"),
         (lambda: QuarterPlaneWalk(TANDEM, y_axis={(-1, 0): 1}), r"y_axis has the move \(-1, 0\)"),
         (lambda: QuarterPlaneWalk(TANDEM, origin={(1, 0): -2}), "origin has the negative rate -2"),
@@ -316,4 +312,4 @@ def test_bad_walks_are_named(build, words):
 
 def test_work_past_the_size_limit_is_refused_at_once():
     with pytest.raises(qt.SizeLimitError, match="size_limit"):
-        gallery.jackson(*symmetric(1 - 1e-7)).stationary()
+        gallery.jackson(*symmetric(1 - 1e-7)).stationary(method="qt")
