@@ -19,6 +19,7 @@ from . import (
     scaling,
     stationary,
     three_counts,
+    times,
     toeplitz,
 )
 from .toolbox import Toolbox
@@ -67,6 +68,7 @@ def main() -> None:
         "mg1": finite_blocks.mg1,
         "toeplitz": toeplitz.run,
         "chains": chains.run,
+        "times": times.run,
         "levels": scaling.levels,
         "second-core": scaling.second_core,
         "startup": scaling.startup,

@@ -14,7 +14,7 @@ FEW_JUMPS = 3e4  # up to here uniformization is quicker than stretches on the sa
 _MOST_PER_STATE = 4000  # times qtoeplitz.size_limit: some ten seconds
 _OVERHEAD = 2e7  # of two projections, however small
 _USUAL_POLES = 25
-_PER_UNKNOWN = 0, 5e3, 2e4, 2e5  # of two projections, by the number of counts
+_PER_UNKNOWN = 0, 5e3, 3e4, 2e5  # of two projections with one phase, by the number of counts
 
 FAILURES = ConvergenceError, SizeLimitError, np.linalg.LinAlgError
 """What ends one way of solving, and leaves the others."""
@@ -22,7 +22,10 @@ FAILURES = ConvergenceError, SizeLimitError, np.linalg.LinAlgError
 
 def cheap(process: Process) -> float:
     """About what two projections would cost."""
-    unknowns = math.prod(depth + _USUAL_POLES for depth in process.depth) * process.table.phases
+    phases = process.table.phases
+    unknowns = (
+        math.prod(depth + _USUAL_POLES for depth in process.depth) * phases * (1 + phases) / 2
+    )
     return min(_OVERHEAD + unknowns * _PER_UNKNOWN[len(process.depth)], most_work() / 4)
 
 
