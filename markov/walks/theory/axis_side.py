@@ -1,5 +1,6 @@
 """A model with three counts where just one is far. The other two make a walk of their own."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -18,6 +19,7 @@ from .fluid import Regime, listed
 from .verdicts import UNDECIDED, Drift, Verdict
 
 FAILURES = ModelError, ConvergenceError, NotInvertibleError, SizeLimitError
+_QUICK_WALK = 8  # phases times jumps times depth; a larger walk costs more than a linear program
 _SMALLEST_DRIFT = 1e-10  # of the speed: a solved law tells no smaller drift from none
 
 
@@ -92,8 +94,10 @@ class AxisSide:
         if verdict.reason:
             return []
         steps = self.drifts.steps[:, self.axis]
-        if steps.max() < 0:
-            return [self._with_drift(float(steps.max()))]
+        table = self.walk.table
+        is_dear = table.phases * math.prod(table.rise) * max(table.boundary) > _QUICK_WALK
+        if (fall := self.drifts.least(self.axis, -steps) if is_dear else -steps.max()) > 0:
+            return [self._with_drift(-float(fall))]
         is_stable = verdict.kind == KINDS[-1]
         if is_stable and self.drifts.resets[self._reached(recurrent), self.axis].any():
             return [self._with_drift(0.0, is_reset=True)]

@@ -75,7 +75,7 @@ class Bounds:
         return [min(p, again), t]
 
     def or_endless(self, exponents: Sequence[float]) -> list[float]:
-        return [math.inf if a >= cap else a for a, cap in zip(exponents, self.caps)]
+        return [math.inf if a >= cap else float(a) for a, cap in zip(exponents, self.caps)]
 
 
 def cautious_exponents(interior: Interior) -> list[float]:
