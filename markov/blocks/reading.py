@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.arrays import Array, is_complex, unit_column
 from qtoeplitz.support.immutable import freeze
 from qtoeplitz.support.truncation import check_entries
 
@@ -16,6 +16,8 @@ from . import rounding
 from .interface import Block, identity
 
 Time = Literal["continuous", "discrete"]
+Leak = Literal["refused", "possible", "named"]
+"""Whether rows may fall short. A leak that the user has named is no rounding, however small."""
 Named = tuple[str, Any]
 """A block as the user gave it, with the name that errors call it by."""
 ROW_SUM_TOLERANCE = 1e-10  # relative: passes entries that were printed with twelve digits
@@ -37,6 +39,8 @@ def as_block(value: Any, name: str) -> Array:
         value = value.toarray()
     try:
         block = np.asarray(value)
+        if is_complex(block):
+            raise TypeError("it has a complex entry")
         if block.dtype.kind not in "biufO":
             raise TypeError(f"its entries are of type {block.dtype}")
         block = block.astype(float)
@@ -101,6 +105,11 @@ def in_own_time(local: Block, time: Time) -> Block:
     return freeze(local + identity(local)) if time == "discrete" else local
 
 
+def borrowed(local: Array, time: Time | None, normalize: bool) -> Array:
+    """The repeating local block, for a row of the boundary: its diagonal may not fit there."""
+    return local - np.diag(local.diagonal()) if normalize and time == "continuous" else local
+
+
 def time_of(diagonal: Array, row_sums: Array) -> Time:
     """Rates sum to 0 and have a negative diagonal; probabilities sum to 1."""
     if diagonal.min() >= 0:
@@ -114,13 +123,13 @@ def generator_row(
     diagonal_at: int,
     time: Time | None,
     normalize: bool = False,
-    may_leak: bool = False,
+    leaks: Leak = "refused",
 ) -> tuple[Time, Array]:
     """Check a row of blocks, set side by side, and rebuild its diagonal in place.
 
     ``names`` has each block's name and width, and the local block starts at column ``diagonal_at``.
     ``normalize`` accepts rounding, and rates whose diagonal is missing: 0, or a rate of staying.
-    Returns the kind of time, and what each row lacks, which is 0 unless it ``may_leak``.
+    Returns the kind of time, and what each row lacks, which is 0 unless it ``leaks``.
     """
     height, width = wide.shape
     diagonal = wide.ravel()[diagonal_at :: width + 1][:height]
@@ -144,9 +153,9 @@ def generator_row(
     if off.any():
         diagonal[:] = given
         slack = np.maximum(ROW_SUM_TOLERANCE * scale, rounding.in_single_precision(wide, scale))
-        off &= abs(sums - discrete) > slack
+        off &= (abs(sums - discrete) > slack) | ((leaks == "named") & (sums < discrete))
         rounded = rounding.could_be_by_hand(wide, abs(sums - discrete) * off, scale)
-        if may_leak:
+        if leaks != "refused":
             leak = np.maximum(discrete - sums, 0.0) * (off & ~(rounded & normalize))
         if (off := off & (leak == 0)).any():
             _refuse_transposed(wide, names, time, slack.max())

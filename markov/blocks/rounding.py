@@ -12,6 +12,7 @@ _COARSEST = 0.05  # of the scale: ten entries of two decimals. More is a slip, w
 _SINGLE = 16 * float(np.finfo(np.float32).eps)  # each entry's rounding, and that of a long sum
 _ROUND_BITS = 12  # of a mantissa: 3 / 1024 is exact in any precision, and so is no sign of single
 _MOST_DIGITS = 4  # after a row's first; with more, only thousands of entries pass ROUNDED_BY_HAND
+_FINE_DECIMAL = 1e-3  # of the scale: entries this fine may have been cut off, and not rounded
 _DECIMAL_NOISE = 1e-2  # of the last place: what five digits in single precision are off by
 
 
@@ -24,12 +25,14 @@ def in_single_precision(entries: Array, scale: Array | float) -> Array:
 
 
 def could_be_by_hand(entries: Array, errors: Array, scale: Array | float) -> Array:
-    """For each row: its error is small, or within half its last decimal for each of its entries."""
+    """For each row: its error is small, or no more than the last decimals of its entries allow."""
     small = errors <= ROUNDED_BY_HAND * scale
     doubtful = ~small & (errors <= _COARSEST * scale)
     if doubtful.any():
         rows = entries[doubtful]
-        possible = np.count_nonzero(rows, axis=1) * _last_decimals(rows) / 2
+        units, scales = _last_decimals(rows), np.broadcast_to(scale, errors.shape)[doubtful]
+        each = np.where(units <= _FINE_DECIMAL * scales * (1 + _DECIMAL_NOISE), units, units / 2)
+        possible = np.count_nonzero(rows, axis=1) * each
         small[doubtful] = errors[doubtful] <= possible * (1 + _DECIMAL_NOISE)
     return small
 

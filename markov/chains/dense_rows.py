@@ -9,9 +9,11 @@ from qtoeplitz.support.immutable import freeze
 from qtoeplitz.support.truncation import check_entries
 
 from ..blocks.reading import (
+    Leak,
     Named,
     Time,
     as_block,
+    borrowed,
     check_shape,
     generator_row,
     read_row,
@@ -32,7 +34,7 @@ class DenseRows:
         blocks: Mapping[int, Named],
         time: Time | None,
         normalize: bool,
-        may_leak: bool = False,
+        leaks: Leak = "refused",
     ) -> None:
         depth, height = max(-min(blocks), 1), max(max(blocks), 1)
         dense = {k: as_block(block, name) for k, (name, block) in blocks.items()}
@@ -44,13 +46,13 @@ class DenseRows:
             wide[:, depth + k] = check_shape(block, (m, m), blocks[k][0])
         names = [(blocks[k][0] if k in blocks else "", m) for k in range(-depth, height + 1)]
         self.time, leak = generator_row(
-            wide.reshape(m, -1), names, depth * m, time, normalize, may_leak
+            wide.reshape(m, -1), names, depth * m, time, normalize, leaks
         )
         self.blocks: Array = freeze(wide.transpose(1, 0, 2).copy())
-        self.depth, self._normalize = depth, normalize
+        self.depth, self._normalize, self._named_time = depth, normalize, time
         fastest = -float(self.blocks[depth].diagonal().min())
         self.rate = fastest if self.time == "continuous" and fastest else 1.0
-        self.leak = leak if may_leak and leak.any() else None
+        self.leak = leak if leak.any() else None
         self.given: dict[int, dict[int, Array]] = {}
 
     def read_boundary(
@@ -82,6 +84,7 @@ class DenseRows:
             range(-self.depth, len(self.blocks) - self.depth), ("", np.zeros((m, m)))
         )
         steps |= {k: (name, as_block(block, name)) for k, (name, block) in repeating.items()}
+        steps[0] = steps[0][0], borrowed(steps[0][1], self._named_time, self._normalize)
         for n in range(1, max([self.depth, *column]) + 1):
             blocks = {n + k: block for k, block in steps.items() if n + k > 0}
             if n in column:

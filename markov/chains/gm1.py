@@ -9,7 +9,7 @@ import numpy as np
 from qtoeplitz import QT
 from qtoeplitz.support.arrays import Array
 
-from ..blocks.reading import Time, as_block, by_level_left, checked_time, named
+from ..blocks.reading import Leak, Time, as_block, borrowed, by_level_left, checked_time, named
 from ..errors import ModelError
 from .dense_rows import DenseRows
 from .gm1_phases import GM1Phases
@@ -47,7 +47,8 @@ class GM1(Homogeneous):
                 "model's moves in a QuarterPlaneWalk"
             )
         column = {} if first_column is None else by_level_left(first_column, 0)
-        rows = DenseRows(steps, checked_time(time), normalize, may_leak=True)
+        leaks: Leak = "named" if max(column, default=0) > max(-min(steps), 1) else "possible"
+        rows = DenseRows(steps, checked_time(time), normalize, leaks)
         if rows.leak is not None and not column:
             _refuse_doubtful_leak(rows, rows.leak, normalize)
         first_row = {}
@@ -55,7 +56,8 @@ class GM1(Homogeneous):
             given = {k: as_block(block, name) for k, (name, block) in steps.items()}
             zero = 0 * rows.blocks[0]
             leak = zero if rows.leak is None else np.diag(rows.leak)
-            stopped = "first_column[0]", sum((given[k] for k in given if k < 1), leak)
+            stays = sum((given[k] for k in given if k < 1), leak)
+            stopped = "first_column[0]", borrowed(stays, time, normalize)
             rise = given.get(1, zero) if up0 is None else up0
             first_row = {0: column.pop(0, stopped), 1: ("up0", rise)}
         rows.read_boundary(steps, first_row, column)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .finite_qt_phases import DENSE_PHASES, FewQTPhases, ManyQTPhases
 from .infinite_phases import InfinitePhases
 from .phases import ChainPhases
 from .qt_phases import qt_rows
+from .single_precision import mended
 
 
 def read_phases(
@@ -39,8 +41,13 @@ def read_phases(
     if normalize:
         raise ModelError("normalize takes dense blocks; make the QT rows sum exactly")
     count = rows[2][0][1].shape[0]
+    if count == math.inf:
+        with suppress(ModelError):  # mending costs a second reading, and is seldom needed
+            return InfinitePhases(rows, time)
+        return InfinitePhases([mended(row, time) for row in rows], time)
     if count > DENSE_PHASES:
-        return InfinitePhases(rows, time) if count == math.inf else ManyQTPhases(rows, time)
+        return ManyQTPhases(rows, time)
+    rows = [mended(row, time) for row in rows]
     first, second, far = (
         {k: (name, np.asarray(block)) for k, (name, block) in row.items()} for row in rows
     )

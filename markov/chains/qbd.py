@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from qtoeplitz import QT
 from qtoeplitz.support.immutable import freeze
 
 from ..blocks.interface import Block
-from ..blocks.reading import Time, as_block, in_own_time
+from ..blocks.reading import Time, as_block, borrowed, in_own_time
 from .homogeneous import read_phases
 from .mg1 import SkipFreeDown
 
@@ -39,10 +41,8 @@ class QBD(SkipFreeDown):
     ) -> None:
         first_row = {}
         if local0 is not None or up0 is not None:
-            first_row = {
-                0: ("local0", _stopped(down, local) if local0 is None else local0),
-                1: ("up0", up if up0 is None else up0),
-            }
+            stays = _stopped(down, local, time, normalize) if local0 is None else local0
+            first_row = {0: ("local0", stays), 1: ("up0", up if up0 is None else up0)}
         blocks = {-1: ("down", down), 0: ("local", local), 1: ("up", up)}
         first_column = {} if down1 is None else {1: ("down1", down1)}
         defaults = {"local0 = local + down": local0, "up0 = up": up0, "down1 = down": down1}
@@ -82,8 +82,14 @@ class QBD(SkipFreeDown):
         return freeze(self._phases.row(level)[target])
 
 
-def _stopped(down: Any, local: Any) -> Any:
-    if isinstance(down, QT) or isinstance(local, QT):
-        return local + down if isinstance(down, QT) and isinstance(local, QT) else local
+def _stopped(down: Any, local: Any, time: Time | None, normalize: bool) -> Any:
+    """local + down. Blocks that do not fit each other are named later, when all are read."""
+    shape = next((block.shape for block in (down, local) if isinstance(block, QT)), None)
+    if shape is not None:
+        down, local = (QT(b, shape=shape) if np.isscalar(b) else b for b in (down, local))
+        fit = all(isinstance(block, QT) and block.shape == shape for block in (down, local))
+        return local + down if fit else local
     down, local = as_block(down, "down"), as_block(local, "local")
-    return local + down if down.shape == local.shape else local  # a mismatch is named later
+    if not down.shape == local.shape == local.shape[::-1]:
+        return local
+    return borrowed(local + down, time, normalize)

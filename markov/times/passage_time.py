@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stirling2
 
 from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
@@ -105,6 +104,8 @@ class PassageTime(Summarized):
             return 1.0
         found = self._ending(order).values[1 : order + 1]
         if self.time == "discrete" and math.isfinite(found[-1]):
+            from scipy.special import stirling2
+
             ranks = np.arange(1, order + 1)  # from the rising powers T (T + 1) ... to plain ones
             return float(found @ (stirling2(order, ranks) * (-1.0) ** (order - ranks)))
         return float(found[-1])

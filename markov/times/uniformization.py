@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 import numpy as np
-from scipy.special import pdtr, pdtrc
 
 from qtoeplitz import SizeLimitError
 from qtoeplitz.support.arrays import Array
@@ -48,6 +47,8 @@ class Clock:
         return mean and mean + third + math.sqrt(third**2 + 6 * third * mean)
 
     def beyond(self, times: Array, last: int) -> Array:
+        from scipy.special import pdtrc
+
         return (times > last).astype(float) if self._is_discrete else pdtrc(last, self.rate * times)
 
     def weights(self, times: Array, last: int) -> tuple[Array, Array]:
@@ -62,6 +63,8 @@ class Clock:
         logs = np.log(means / np.maximum(jumps, 1)).cumsum(axis=1)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         weights[times == 0, 1:] = 0.0
+        from scipy.special import pdtr
+
         return jumps, weights * (pdtr(last, means) / weights.sum(axis=1, keepdims=True))
 
 

@@ -276,7 +276,10 @@ def _mapped_values(coefficients: Mapping[int, complex]) -> Array:
     for power, value in coefficients.items():
         if isinstance(value, Number) and not np.isfinite(complex(value)):
             raise ValueError(f"the symbol has {value} at the power {power}; it must be finite")
-    return finite_array(list(coefficients.values()), "the symbol's coefficients", 1)
+    values = finite_series(list(coefficients.values()), "the symbol's coefficients")
+    if len(values) != len(coefficients):
+        raise ValueError(f"the symbol has {len(values)} numbers at one power; give one for each")
+    return values
 
 
 def _sampled(f: Callable[[Array], ArrayLike], points: Array) -> Array:

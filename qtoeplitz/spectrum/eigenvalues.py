@@ -85,4 +85,5 @@ def eig_near(A: QT, guess: complex) -> tuple[Any, Vector]:
 
 
 def _tidied(values: Array, A: QT) -> Array:
-    return np.sort(values.real if A.dtype.kind != "c" and not values.imag.any() else values)
+    is_real = A.dtype.kind != "c" and not values.imag.any()
+    return np.sort(values.real if is_real else values.astype(complex))

@@ -24,7 +24,7 @@ def finite_array(value: Any, name: str, ndim: int) -> Array:
         array = np.asarray(value)
         if array.dtype.kind in "USMm":
             raise TypeError(f"its entries are of type {array.dtype}")
-        array = np.array(array, dtype=complex if _is_complex(array) else float, order="C")
+        array = np.array(array, dtype=complex if is_complex(array) else float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a {ndim}-dimensional array of numbers: {error}") from None
     if array.ndim != ndim:
@@ -56,7 +56,7 @@ def _has_imaginary_part(value: Any) -> bool:
     return hasattr(value, "__complex__") and complex(value).imag != 0
 
 
-def _is_complex(array: Array) -> bool:
+def is_complex(array: Array) -> bool:
     """Beside a Fraction or a Decimal, numpy holds every number as an object."""
     if array.dtype == object:
         return any(map(is_complex_number, array.flat))

@@ -1,5 +1,7 @@
 """Rows that do not quite sum as they should: what is mended, what is refused, and what is said."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import markov
+import qtoeplitz as qt
 
 
 def tree(down, local, up, **options):
@@ -130,3 +133,57 @@ def test_a_jump_to_level_0_survives_normalize():
 )
 def test_a_summary_shows_the_boundary_that_was_assumed(chain, words):
     assert words in repr(chain) and words in chain._repr_html_()
+
+
+def test_entries_that_were_cut_off_at_three_decimals_are_mended():
+    blocks = np.random.default_rng(0).random((3, 8, 8)) * np.array([3, 1, 2])[:, None, None]
+    blocks /= blocks.sum(axis=(0, 2))[:, None]
+    cut = markov.QBD(*np.floor(1000 * blocks) / 1000, normalize=True)
+    assert cut.stationary().mean() == approx(markov.QBD(*blocks).stationary().mean(), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("build", "mean"),
+    [
+        (lambda **o: markov.QBD(3, -5, 2, up0=1, **o), 1.5),
+        (lambda **o: markov.QBD(3, -5, 2, down1=4, **o), 1.8),
+        (lambda **o: markov.GM1({-1: 3, 0: -5, 1: 2}, up0=1, **o), 1.5),
+    ],
+)
+def test_a_diagonal_that_the_boundary_borrows_counts_as_missing(build, mean):
+    assert build(time="continuous", normalize=True).stationary().mean() == approx(mean)
+    with pytest.raises(markov.ModelError, match="time='continuous', normalize=True"):
+        build(normalize=True)
+
+
+def test_a_named_jump_to_level_0_is_not_taken_for_single_precision():
+    rare = 2.0**-20
+    chain = markov.GM1({1: 0.5, 0: 0.25, -1: 0.25 - rare}, first_column={-1: 0.25, -2: rare})
+    assert chain.stationary().mean() == approx(0.25 / rare, rel=1e-4)
+
+
+def test_a_complex_entry_beside_a_fraction_is_refused():
+    down = [[Fraction(1, 2), np.complex128(1j)], [0, Fraction(1, 2)]]
+    with pytest.raises(markov.ModelError, match=r"down.*complex"):
+        markov.QBD(down, np.zeros((2, 2)), np.eye(2) / 2)
+
+
+@pytest.mark.parametrize("shape", [None, (100, 100)])
+@pytest.mark.parametrize("stay", [0.2, -0.8])
+def test_qt_blocks_may_be_in_single_precision(shape, stay):
+    def tandem(number, up=0.1):
+        local = qt.QT({-1: number(0.4), 0: number(stay)}, [[number(0.4)]], shape=shape)
+        end = {} if shape is None else {"shape": shape, "end_correction": [[number(0.3)]]}
+        down = qt.QT({1: number(0.3)}, **end)
+        return markov.QBD(down, local, number(up), local0=local + number(0.3) * down**0)
+
+    single, double = tandem(lambda x: float(np.float32(x))), tandem(float)
+    assert single.solve().G[:3, :3] == approx(double.solve().G[:3, :3], abs=1e-6)
+    assert single.stationary().mean() == approx(0.5, rel=1e-6)
+    with pytest.raises(markov.ModelError, match="row 0"):
+        tandem(float, 0.1 + 1e-7)
+
+
+def test_a_number_stands_for_a_qt_block_in_the_default_local0():
+    local, up = qt.QT({-1: 2, 0: -6, 1: 1}, [[2]]), qt.eye()
+    assert markov.QBD(2, local, up, up0=up).stationary().mean() == approx(1)

@@ -130,3 +130,10 @@ assert state() == before
 assert not {"matplotlib", "tqdm"} & set(sys.modules) - known
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
+
+
+def test_slow_imports_wait_for_their_first_use():
+    slow = "pyfftw scipy.fft scipy.special scipy.optimize scipy.stats matplotlib cloudpickle"
+    script = "import sys, markov; print(*set(sys.argv[1:]) & set(sys.modules))"
+    command = [sys.executable, "-c", script, *slow.split()]
+    assert subprocess.check_output(command, cwd=ROOT, text=True).split() == []

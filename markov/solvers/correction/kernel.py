@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from qtoeplitz import Symbol
 from qtoeplitz.support.arrays import Array
@@ -63,6 +62,8 @@ class Kernel:
 
     def solved(self, below: int, above: int) -> list[Diagonals]:
         """The symbols of G, U and R, which must be negligible past these many diagonals."""
+        from scipy.fft import next_fast_len
+
         length = next_fast_len(below + above + 1, real=True)
         down, up, total = self._samples(length)
         # The discriminant, in a form that does not cancel near z = 1, where the total vanishes.

@@ -136,3 +136,8 @@ def test_eigenvalues_that_no_scaling_cures_warn():
     grcar = qt.QT({-1: -1, 0: 1, 1: 1, 2: 1, 3: 1}, shape=(300, 300))
     with pytest.warns(RuntimeWarning, match="ill-conditioned"):
         assert qt.eigvals(grcar).sum() == approx(300)
+
+
+def test_a_complex_matrix_has_complex_eigenvalues_even_if_it_is_hermitian():
+    values = qt.eigvals(qt.QT({-1: 1j, 1: -1j}, shape=(2, 2)))
+    assert values.dtype == complex and np.allclose(values, [-1, 1])

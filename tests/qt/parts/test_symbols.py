@@ -100,3 +100,10 @@ def test_a_tolerance_under_the_noise_keeps_no_noise():
         tight = qt.inv(A) @ qt.inv(A)
     assert tight.rank <= usual.rank + 2
     assert tight.symbol.band < 1.2 * usual.symbol.band
+
+
+def test_a_mapping_takes_its_coefficients_from_a_column():
+    a = qt.Symbol(dict(zip([-1, 1], np.array([[2.0], [3.0]]))))
+    assert a.coefficients.tolist() == [2, 0, 3]
+    with pytest.raises(ValueError, match="one power"):
+        qt.Symbol({0: [1, 2]})
