@@ -115,7 +115,7 @@ class Growth:
             if not any(last):
                 budget = min(budget, _LARGEST_TRIAL * _TRIAL_SHARE)
             floor = [max(n, min(_FEWEST, goal)) for n, goal in zip(last, wanted)]
-            while work(trial) > budget and trial != floor:
+            while (work(trial) > budget or not self._fits(trial)) and trial != floor:
                 trial = [max(n * 15 // 16, least) for n, least in zip(trial, floor)]
             # Where the boundary sets the cost, a trial saves nothing.
             is_cheap = work(trial) < (whole / 4 if fits else 4 * _LARGEST_TRIAL)

@@ -57,7 +57,8 @@ class PoleSearch:
             return self._poles.order(error, MOST_POLES) + WITNESSES
         order, seen = self._seen
         if seen <= error:
-            return order
+            spare = math.log(error / (seen or EPS)) / self._pace if self._pace > 0 else 0.0
+            return max(order - int(spare), WITNESSES)
         promised = (
             self._poles.order(self._poles.error(order) * error / seen, MOST_POLES) + WITNESSES
         )

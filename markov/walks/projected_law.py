@@ -28,7 +28,7 @@ class ProjectedLaw:
         self, chain: ProjectedChain, whole: Generator, jumps: Recurrence, order: Sequence[int]
     ) -> None:
         self.order, self.axes, self.shape = tuple(order), chain.axes, chain.shape
-        self.size, self._kept, self._ones = len(chain.kept), chain.kept, chain.ones
+        self.size, self._kept = len(chain.kept), chain.kept
         stays = chain.stays(jumps.first + 1)
         # The recurrence goes on in visits, so all its rows are held in the far levels' units.
         far = np.where(stays[-1], stays[-1], 1.0)

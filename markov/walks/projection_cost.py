@@ -11,6 +11,7 @@ from qtoeplitz.support.truncation import DEFAULT_SIZE_LIMIT, current_size_limit
 
 from ..solvers.ladder import LARGEST_DOUBLED
 from .table import MoveTable
+from .tilt import EVEN_SHARE, THREE_COUNT_SHARE, Route
 
 MOST_WORK = 2e12  # a few minutes
 MOST_PLAIN_WORK = 2e11  # for two counts with no phases, which are promised seconds
@@ -39,7 +40,7 @@ def within_limit(amount: float, limit: float) -> bool:
     return amount <= limit * current_size_limit() / DEFAULT_SIZE_LIMIT
 
 
-def expected_poles(exponent: float, rise: int, error: float) -> int:
+def _expected_poles(exponent: float, rise: int, error: float) -> int:
     """By Zolotarev's rate on a segment. A jump of k spreads the candidates over k arcs."""
     span = math.log(4 / math.tanh(min(exponent, 60.0) / 4))
     single = _COMPLEX_POLES * -math.log(error) * 2 * span / math.pi**2
@@ -67,3 +68,15 @@ def cost(table: MoveTable, level: int, poles: Sequence[int], exponent: float) ->
     boundary = _LEVEL_PRODUCTS * (links * (order**3 / 2 + _CALL))
     blocks = (table.depth[level] + 1) * (2 + min(rise + fall, len(table.distinct_steps)))
     return Cost(order, reduction + boundary, held + links * order**2 + blocks * order * wide)
+
+
+def expected_work(table: MoveTable, level: int, tails: Sequence[float], tol: float) -> float:
+    """Before any poles are picked."""
+    poles = [_expected_poles(tails[k], table.rise[k], tol) for k in table.axes if k != level]
+    return cost(table, level, poles, tails[level]).work
+
+
+def routes_by_cost(table: MoveTable, tails: Sequence[float], tol: float) -> list[Route]:
+    levels = sorted(table.axes, key=lambda level: expected_work(table, level, tails, tol))
+    share = EVEN_SHARE if len(table.axes) == 2 else THREE_COUNT_SHARE
+    return [Route(level, share) for level in levels]

@@ -1,7 +1,5 @@
 """The stationary law of a model with two or three counts: which route takes it there."""
 
-import math
-
 from qtoeplitz import ConvergenceError, SizeLimitError
 
 from ..errors import warn
@@ -37,28 +35,22 @@ def check_method(method: str, tol: float | None) -> None:
 
 def stationary_law(analysis: Analysis, method: str, tol: float | None, control: Control) -> Law:
     check_method(method, tol)
-    if method == "qt" and not QTArithmetic.serves(analysis):
-        raise refuse_qt(analysis)
     analysis.verdict.require_stable()
     analysis = analysis.pruned()
+    if method == "qt" and not QTArithmetic.serves(analysis):
+        raise refuse_qt(analysis)
     if tol is None and len(analysis.table.axes) > 2:
         tol = THREE_COUNT_TOL
-    full = QTArithmetic(analysis, tol) if QTArithmetic.serves(analysis) else None
-    is_rivalled = full is not None and method == "auto"
-    most_work = (
-        max(_PATIENCE * full.work(full.routes[0]), _BRIEF) if full and is_rivalled else math.inf
-    )
-    projection = Projection(analysis, tol, most_work)
+    if method == "projection" or not QTArithmetic.serves(analysis):
+        return _by_projection(analysis, Projection(analysis, tol), tol, control)
+    full = QTArithmetic(analysis, tol)
+    projection = Projection(analysis, tol, max(_PATIENCE * full.work(full.routes[0]), _BRIEF))
     failure: Exception | None = None
-    if method != "qt":
+    if method == "auto":
         try:
-            first = _by_projection(projection, tol, control)
-            return Refined(first, [projection], analysis, tol or 0.0)
+            return _by_projection(analysis, projection, tol, control)
         except FAILURES as error:
-            if not is_rivalled:
-                raise
             failure = error
-    assert full
     try:
         first = _checked(full.first(control), tol)
     except SizeLimitError as error:
@@ -66,7 +58,9 @@ def stationary_law(analysis: Analysis, method: str, tol: float | None, control: 
     return Refined(first, [projection, full], analysis, tol or 0.0)
 
 
-def _by_projection(projection: Projection, tol: float | None, control: Control) -> Solve:
+def _by_projection(
+    analysis: Analysis, projection: Projection, tol: float | None, control: Control
+) -> Law:
     """By the cheapest route that passes."""
     failures: list[Exception] = []
     for route in filter(projection.can_take, projection.routes):
@@ -74,7 +68,7 @@ def _by_projection(projection: Projection, tol: float | None, control: Control) 
             found = projection.solve(route, control, for_rare=False)
             while flatter := found.route.flattened(found.law.amplification):
                 found = projection.solve(flatter, control, for_rare=False)
-            return _checked(found, tol)
+            return Refined(_checked(found, tol), [projection], analysis, tol or 0.0)
         except SizeLimitError:
             raise
         except FAILURES as error:

@@ -20,6 +20,7 @@ from qtoeplitz.support.truncation import EPS, check_length
 from .table import Changes, to
 
 EVEN_SHARE = 0.5  # theta is the root of the decay rate: as far from one end as from the other
+THREE_COUNT_SHARE = 0.25  # for each of two tilts, which leaves the level its half
 STEEP_SHARE, FLAT_SHARE = 0.85, 0.15  # at 1e-25, a tilted probability is then still 1e-4
 _WORST_AMPLIFICATION = 100.0  # two digits
 _FLATTEST_SHARE = 1e-3  # under this the tilted ones are too long to be worth having
