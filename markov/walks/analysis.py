@@ -18,7 +18,7 @@ from ..laws.probes import Law
 from . import decay, stability
 from .far_side import FarSide
 from .reachability import confined, descends, fills_table, folded, recurrent_states
-from .table import MoveTable
+from .table import MoveTable, leaving_rate
 from .theory import phased_decay, three_count_decay
 from .theory.axis_side import AxisSide, Undecided
 from .theory.balance_bounds import StateDrifts
@@ -59,7 +59,8 @@ class Analysis:
         if found.kind == UNDECIDED and not found.reason:
             with suppress(ModelError, SizeLimitError):  # no one closed class is known
                 found = found._replace(reason=self._sum_that_never_falls())
-        if found.reason and self._flat.leaving(np.zeros((1, len(self.table.axes)), int))[0].size:
+        origin = self.table.cells.flat[0]
+        if found.reason and any(leaving_rate(*state) for state in origin.items()):
             self._refuse_if_stable_where_reached(found.reason)
         return found
 
@@ -111,9 +112,10 @@ class Analysis:
 
     @cached_property
     def cautious_exponents(self) -> list[float] | None:
-        """For each count, an a such that its tail falls at least like exp(-a k), to three digits.
+        """For each count, an a such that its tail falls at least like exp(-a k).
 
-        It is inf for a tail that ends. None is returned where theory does not give them.
+        It is within half a percent where theory is exact, and inf for a tail that ends. None is
+        returned where theory does not give them.
         """
         if self.is_plain:
             return decay.cautious_exponents(self.sides)

@@ -127,9 +127,10 @@ def far_part(states: Array, table: MoveTable, axis: int) -> Array:
 
 
 def folded(states: Array, shape: Sequence[int]) -> Array:
-    """Marks on a large box, on a smaller one whose last points stand for all that follow."""
+    """Marks on one box, on another whose last points stand for all that follow."""
     for axis, length in enumerate(shape):
-        states = np.logical_or.reduceat(states, np.arange(length), axis=axis)
+        firsts = np.minimum(np.arange(length), states.shape[axis] - 1)
+        states = np.logical_or.reduceat(states, firsts, axis=axis)
     return states
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from markov import Chain, ModelError, NotPositiveRecurrentError, gallery
+from markov import Chain, ModelError, NotPositiveRecurrentError, QuarterPlaneWalk, gallery
 from markov.walks.analysis import Analysis
 from markov.walks.routes import analysed
 from tests.walks.phased_models import EXTRAS, boxed_law, random_table, three_queue_polling
@@ -146,3 +146,28 @@ def test_only_an_unstable_model_keeps_its_mass_at_the_edge_as_the_box_grows(kind
         kinds.add(analysis.verdict.kind)
         assert far > 0.45 if analysis.verdict.reason else far < max(near, 0.2)
     assert STABLE in kinds and (TRANSIENT in kinds or kind == "resets")
+
+
+def test_a_face_that_is_shallower_than_the_model():
+    """b has many servers, but only while a is empty."""
+
+    def moves(a, b, c):
+        yield from [((a + 1, b, c), 1), ((a, b + 1, c), 1), ((a, b, c + 1), 1)]
+        yield (a - 1, b, c), min(a, 1) * (0.5 if b else 2)
+        yield (a, b - 1, c), 2 * min(b, 1 if a else 40)
+        yield (a, b, c - 1), 2 * min(c, 1)
+
+    assert Chain(moves, start=(0, 0, 0), homogeneous_from=ABC | {"b": 40}).classify() == STABLE
+
+
+def test_phases_with_no_drift_at_all_are_refused():
+    flip = np.array([[0, 1], [1, 0]])
+    walk = QuarterPlaneWalk({(1, 0): flip, (-1, 0): 1, (0, 1): 1, (0, -1): 1})
+    with pytest.raises(ModelError, match="no interior drift"):
+        walk.classify()
+
+
+def test_jumps_too_long_for_the_drifts_are_undecided():
+    flip = np.array([[0, 1], [1, 0]])
+    walk = QuarterPlaneWalk({(1, 0): flip, (-1, 0): 2, (0, 400): 1e-3, (0, -1): 1})
+    assert walk.classify() == "undecided" and "y jumps by 400" in walk._analysis.verdict.doubt
