@@ -27,7 +27,7 @@ _MOST_GAPS = 4  # between ticks, whose labels then fit a panel two inches wide
 _MOST_MARKERS = 40  # past this many, dots merge into a line
 _SQUASHED = 8  # a curve this many times shorter than the longest reads as a vertical line
 _LINEAR_TERMS = 10  # stay on a linear scale, since a logarithm has no room for k = 0
-_HEADROOM = 0.2  # of the curve's height, for the legend
+_HEADROOM = 0.3  # of the curve's height, for the legend
 _CURVE_POINTS = 20_000  # evenly spread along the curve, they lie closer than pixels
 
 
@@ -94,7 +94,8 @@ def decay(A: QT, ax: Axes | None = None) -> Axes:
         series["limit row, entry k"] = np.abs(A.limit)
     for label, moduli in series.items():
         marker = "." if len(moduli) < _MOST_MARKERS else None
-        ax.plot(np.ma.masked_equal(moduli, 0), label=label, marker=marker)
+        dashes = "-" if label.startswith("symbol") else "--"  # the two often fall together
+        ax.plot(np.ma.masked_equal(moduli, 0), label=label, marker=marker, linestyle=dashes)
     lengths = [len(moduli) for moduli in series.values()]
     if max(lengths) > _SQUASHED * max(min(lengths), _LINEAR_TERMS):
         ax.set_xscale("symlog", linthresh=_LINEAR_TERMS, linscale=0.5)
@@ -124,7 +125,7 @@ def spectrum(A: QT, ax: Axes | None = None, *, eigenvalues: bool = True) -> Axes
         ax.plot(values.real, values.imag, marker=marker, ls="", ms=4, color="C3", label=label)
     ax.set(xlabel="real part", ylabel="imaginary part")
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(y=_HEADROOM)
+    ax.update_datalim([(curve[0].real, curve.imag.max() + _HEADROOM * np.ptp(curve.imag))])
     ax.legend(loc="upper right", fontsize="small")
     return ax
 
