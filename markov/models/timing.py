@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -78,7 +78,7 @@ class Timing:
         chain is too near the edge of stability for the size limit.
         """
         process = self._process(start, _given(target), before)
-        found = vouched(ending(process, 0, partial(Bases, process, 0.0)), "the probability")
+        found = vouched(ending(process, 0, cache(partial(Bases, process, 0.0))), "the probability")
         return float(found.values[0])
 
     def transient(self, t: ArrayLike, *, start: Any = None) -> Any:

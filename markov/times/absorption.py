@@ -54,7 +54,7 @@ def ending(process: Process, order: int, bases: Callable[[], Bases]) -> Ending:
             elif step > _SMALL_BOX and not has_projected:
                 has_projected = True
                 found += _in_projections(process, order, bases())
-                if found and found[-1].error <= _GOOD_ENOUGH:
+                if found and found[-1].error <= _GOOD_ENOUGH * bases().slack:
                     break
     except SizeLimitError as error:
         if not found:
@@ -62,7 +62,9 @@ def ending(process: Process, order: int, bases: Callable[[], Bases]) -> Ending:
                 f"the {'moments of the time' if order else 'probability of hitting'} did not "
                 f"settle, as happens on the edge of stability: {error}"
             ) from None
-    return min(found, key=lambda own: own.error)
+    best = min(found, key=lambda own: own.error)
+    hit = best.values[:1] if best.values[0] else np.ones(1)
+    return best._replace(error=best.error + float(process.start.errors(hit, 0.0)[0] / hit[0]))
 
 
 def _solved(space: Space, order: int) -> tuple[Array, Array, float]:
@@ -147,7 +149,7 @@ def _in_projections(process: Process, order: int, bases: Bases) -> list[Ending]:
                 if found and change + rounding > found[0].error:
                     break
                 found = [own._replace(error=change + rounding)]
-                if change <= _AGREEMENT + rounding:
+                if change <= _AGREEMENT * bases.slack**3 + rounding:
                     break
             before = np.append(own.values, own.miss)
     return [own for own in found if own.error < 1e-3]

@@ -31,10 +31,12 @@ _ROUGH = 2e-4
 _MARKS = -2.0, -5.5  # logarithms of shares of a tail; the second is well above _ROUGH
 _RUNGS = (2e-8, 0.0), (5e-11, 0.0), (1e-10, 0.6), (1e-12, 0.65), (1e-13, 0.9), (1e-13, 1.2)
 """The share B of a sequence that a basis may miss, and the angle of log(pole) off the real axis."""
+_THREE_COUNT_RUNGS = (1e-5, 0.0), (2e-7, 0.0), (3e-9, 0.0), (5e-11, 0.0), (1e-12, 0.0)
+"""The work is the sixth power of the digits, and complex poles make it ten times more."""
+_THREE_COUNT_SLACK = 9  # of the aim, which leaves it within six digits
 _FIRST_COMPARED = 16  # jumps; over fewer, the fast poles hold any sequence
 _WIDE = 0.8  # an angle past which poles are sought on the negative side as well
 _MOST_POLES = 0, 400, 120, 40  # by the number of counts
-_THREE_COUNT_DIGITS = 0.65  # of those that a rung names, as the work is their sixth power
 _LONGEST_JUMP = 64  # a jump takes some ten poles for each of its steps
 _RING = np.exp(1j * np.linspace(0, math.pi, 4 * _LONGEST_JUMP))
 
@@ -58,6 +60,9 @@ class Bases:
     def __init__(self, process: Process, discount: float) -> None:
         self._process, self._lengths = process, _surveyed(process, discount)
         self._made: dict[int, Projection] = {}
+        self._rungs = _THREE_COUNT_RUNGS if len(process.depth) == 3 else _RUNGS
+        self.slack = _THREE_COUNT_SLACK if len(process.depth) == 3 else 1.0
+        """By how much the usual aim for the errors is eased."""
 
     @property
     def exist(self) -> bool:
@@ -72,12 +77,10 @@ class Bases:
 
     def rungs(self, first: int = 0) -> Iterator[tuple[int, Projection]]:
         """None if the counts have no tails, or tails too heavy; and none past the size limit."""
-        for rung in range(first, len(_RUNGS) if self._lengths else 0):
+        for rung in range(first, len(self._rungs) if self._lengths else 0):
             try:
                 if rung not in self._made:
-                    error, angle = _RUNGS[rung]
-                    error **= _THREE_COUNT_DIGITS if len(self._lengths) == 3 else 1
-                    self._made[rung] = _projection(self._process, self._lengths, error, angle)
+                    self._made[rung] = _projection(self._process, self._lengths, *self._rungs[rung])
             except FAILURES:
                 return
             yield rung, self._made[rung]

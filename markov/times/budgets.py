@@ -13,7 +13,7 @@ MODERATE = 4e8  # worth a try before anything long
 FEW_JUMPS = 3e4  # up to here uniformization is quicker than stretches on the same box
 _MOST_PER_STATE = 4000  # times qtoeplitz.size_limit: some ten seconds
 _OVERHEAD = 2e7  # of two projections, however small
-_USUAL_POLES = 25
+_USUAL_POLES = 0, 25, 25, 15  # by the number of counts
 _PER_UNKNOWN = 0, 5e3, 3e4, 2e5  # of two projections with one phase, by the number of counts
 
 FAILURES = ConvergenceError, SizeLimitError, np.linalg.LinAlgError
@@ -24,7 +24,10 @@ def cheap(process: Process) -> float:
     """About what two projections would cost."""
     phases = process.table.phases
     unknowns = (
-        math.prod(depth + _USUAL_POLES for depth in process.depth) * phases * (1 + phases) / 2
+        math.prod(depth + _USUAL_POLES[len(process.depth)] for depth in process.depth)
+        * phases
+        * (1 + phases)
+        / 2
     )
     return min(_OVERHEAD + unknowns * _PER_UNKNOWN[len(process.depth)], most_work() / 4)
 

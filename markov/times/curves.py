@@ -122,31 +122,36 @@ class Curves:
     def _project(self, best: _Best) -> None:
         """With the tails of the whole path or, if those are too heavy, of the time asked."""
         longest = max(best.times[best.lacking(_AIM)].max(), 1 / self.process.rate)
-        count, moments = len(best.times), on_the_way(self.process, longest, 2)
-        times = np.append(best.times, moments)
+        moments = on_the_way(self.process, longest, 2)
         for discount in 0.0, 16.0 ** -math.ceil(math.log(longest, 16)):
-            before, worst = None, math.inf
-            for rung, space in self._at_rest(discount).rungs():
-                wanted = best.lacking(_AIM)
-                found = self._track((discount, rung), space, rung % 2).at(
-                    times, times[:count][wanted].max()
-                )
-                if before is not None:
-                    changes = abs(found.values - before.values)
-                    strays = _strays(moments, found.values[count:], changes[count:], best.times)
-                    errors = (found.errors + changes + before.errors)[:count]
-                    errors += strays[:, None] * abs(found.values[:count])
-                    best.offer(Estimated(found.values[:count], errors))
-                    wanted &= (
-                        best.lacking(_AIM) & (errors > 4 * found.errors[:count])[:, best.curve]
-                    )
-                    left = (errors[:, best.curve] / best.sizes(1.0))[wanted].max(initial=0.0)
-                    if not left or (rung > 2 and not left < worst / 3):
-                        break
-                    worst = left
-                before = found
-            if before is not None and not best.lacking(_ROUGH).any():
+            self._climb(best, discount, moments)
+            if self._at_rest(discount).exist and not best.lacking(_ROUGH).any():
                 return
+
+    def _climb(self, best: _Best, discount: float, moments: Array) -> None:
+        """Up the rungs, until two agree, only rounding is left, or they stop improving."""
+        bases, count, times = (
+            self._at_rest(discount),
+            len(best.times),
+            np.append(best.times, moments),
+        )
+        before, worst, wanted = None, math.inf, best.lacking(_AIM)
+        for rung, space in bases.rungs():
+            track = self._track((discount, rung), space, rung % 2)
+            found = track.at(times, best.times[wanted].max(initial=0.0))
+            if before is not None:
+                changes = abs(found.values - before.values)
+                strays = _strays(moments, found.values[count:], changes[count:], best.times)
+                errors = (found.errors + changes + before.errors)[:count]
+                errors += strays[:, None] * abs(found.values[:count])
+                best.offer(Estimated(found.values[:count], errors))
+                is_rounding = (errors <= 4 * found.errors[:count])[:, best.curve]
+                wanted &= best.lacking(_AIM * bases.slack) & ~is_rounding
+                left = (errors[:, best.curve] / best.sizes(1.0))[wanted].max(initial=0.0)
+                if not left or (rung > 2 and not left < worst / 3):
+                    return
+                worst = left
+            before = found
 
     def _in_boxes(self, best: _Best, mass: float, work: Work) -> None:
         process, last = self.process, best.times[best.lacking(_NEED)].max()

@@ -10,12 +10,13 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import EPS
 
+from ..laws.expectation import DIGITS
 from ..laws.probes import Estimated, Law, Probe, points, tails
 from ..walks.count_masses import probing
-from ..walks.digits import SOUGHT
 from ..walks.table import Coordinates, Counts, MoveTable
 
 _TAIL_POINTS = np.unique(np.round(2.0 ** np.arange(0, 25, 0.25)).astype(np.int64) - 1)
+_MOST_JOINED = 16  # exact values that ride on another probe
 _FAR_TAIL = 1e-200  # where a decay rate that is not known is read off
 _NOISE = 64 * EPS  # the mass that a projected law may show in states that have none
 
@@ -97,10 +98,7 @@ class LawStart(Start):
         inner = out[tuple(self._fixed.get(axis, slice(None)) for axis in range(len(exact)))]
         inner = inner.transpose(*np.argsort(np.argsort(self._axes)), len(self._axes))
         known = np.flatnonzero(self._numbers >= 0)
-        halves = [
-            [(slice(exact[a]), points(range(exact[a]))), (slice(exact[a], None), beyond[a])]
-            for a in self._axes
-        ]
+        halves = [_probes(exact[axis], beyond[axis]) for axis in self._axes]
         for parts in product(*halves):
             found = self._law.sums([probe for _, probe in parts])
             inner[(*(span for span, _ in parts), self._numbers[known])] = found[..., known]
@@ -115,7 +113,7 @@ class LawStart(Start):
 
     def errors(self, chances: Array, smallest: float = 1.0) -> Array:
         found = _errors_like(self._tails, chances)
-        if (found > SOUGHT * np.maximum(chances, smallest)).any():
+        if (found > DIGITS / 2 * np.maximum(chances, smallest)).any():
             return _errors_like(self._sharper_tails, chances)
         return found
 
@@ -140,6 +138,16 @@ class LawStart(Start):
     def _spread(self, own: Sequence[Any], of_fixed: Any) -> tuple[Any, ...]:
         found = dict(zip(self._axes, own)) | {a: of_fixed(n) for a, n in self._fixed.items()}
         return tuple(found[axis] for axis in range(len(found)))
+
+
+def _probes(exact: int, beyond: Probe) -> list[tuple[slice, Probe]]:
+    """The probes for one count, with the places of their answers."""
+    if not 0 < exact < min(beyond.size, _MOST_JOINED):
+        return [(slice(exact), points(range(exact))), (slice(exact, None), beyond)]
+    # A few exact values are a shift that feeds the other probe, and one call costs less than two.
+    A = np.eye(exact + beyond.size, k=-1)
+    A[exact:, exact - 1], A[exact:, exact:] = beyond.b, beyond.A
+    return [(slice(None), Probe(np.zeros(1, np.int64), A, np.eye(1, len(A))[0]))]
 
 
 def _errors_like(known: Sequence[Estimated], chances: Array) -> Array:

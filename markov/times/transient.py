@@ -195,7 +195,7 @@ def _projected(process: Process, bases: Bases, asked: Array) -> list[Snapshot]:
             if len(checked) < len(best) or not left < worst:
                 break
             best, is_stalled, worst = checked, left > worst / 10, left
-            if is_stalled or left <= _AIM + space.rounding(times[-1]):
+            if is_stalled or left <= _AIM * bases.slack**2 + space.rounding(times[-1]):
                 break
         before = laws
     return best

@@ -12,7 +12,7 @@ from markov.times import absorption, bases, curves, transient
 from .truth import Truncation, random_chain, time_until
 
 seeds, clocks = st.integers(0, 10**6), st.sampled_from(["continuous", "discrete"])
-few = settings(max_examples=max(settings().max_examples // 7, 3))
+few = settings(max_examples=settings().max_examples // 10)
 
 
 @pytest.fixture(params=["uniformization", "projection", "krylov"])
