@@ -11,14 +11,14 @@ from scipy.linalg.blas import idamax
 from scipy.linalg.lapack import dgetrf, dgetri, dlange
 
 from qtoeplitz import NotInvertibleError, SizeLimitError
-from qtoeplitz.support.arrays import Array, unit_column
-from qtoeplitz.support.truncation import DEFAULT_TOLERANCE
+from qtoeplitz.support.arrays import LAPACK_BLOCK, Array, unit_column
+from qtoeplitz.support.truncation import DEFAULT_TOLERANCE, TINY
 
 from . import gth, interface
 
 LARGEST_GRID = 5000  # rows: 200 MB for one matrix, and a reduction holds several
 _NEGLIGIBLE = 1e-40  # of the norm: six digits of an entry of 1e-25 are still far above it
-_TINY = 1e-300  # keeps a divisor off 0, and changes none that has digits
+_SHORT_SUM = 25  # terms, whose rounding stays within the tolerance; it grows with their root
 _NUDGE = 1e-30  # classes that never meet leave 0 H = 0; any other pivot is blind to this
 _SHORT_POLYNOMIAL = 8  # terms; up to here, forming the powers costs what they would save
 _UNCHANGED: AbstractContextManager[None] = nullcontext()
@@ -54,7 +54,7 @@ def pivoted_sojourn(local: Array) -> Array:
     lu, pivots, singular = dgetrf((-local).T, True)
     if singular:
         raise NotInvertibleError(f"a block is singular at phase {singular - 1}")
-    return dgetri(lu, pivots, gth.LAPACK_BLOCK * len(lu), True)[0].T
+    return dgetri(lu, pivots, LAPACK_BLOCK * len(lu), True)[0].T
 
 
 def _by_halves(local: Array) -> Array:
@@ -117,13 +117,13 @@ def _size(block: Array) -> float:
 
 @interface.entrywise_change.register(np.ndarray)
 def _entrywise_change(update: Array, total: Array) -> float:
-    ratios = (update / (abs(total) + (_NEGLIGIBLE * _size(total) + _TINY))).ravel()
+    ratios = (update / (abs(total) + (_NEGLIGIBLE * _size(total) + TINY))).ravel()
     return float(abs(ratios[idamax(ratios)]))
 
 
 @interface.precision.register(np.ndarray)
 def _precision(block: Array) -> float:
-    return DEFAULT_TOLERANCE * max(1.0, math.sqrt(len(block)) / 5)
+    return DEFAULT_TOLERANCE * max(1.0, math.sqrt(len(block) / _SHORT_SUM))
 
 
 @interface.relaxation.register(np.ndarray)

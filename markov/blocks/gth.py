@@ -5,7 +5,7 @@ the rates that leave. Every entry of the result then has a small relative error,
 the rates are.
 """
 
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.linalg.blas import idamax
@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from qtoeplitz import NotInvertibleError
-from qtoeplitz.support.arrays import Array, unit_column
+from qtoeplitz.support.arrays import LAPACK_BLOCK, Array, unit_column
 from qtoeplitz.support.truncation import EPS
 
 from ..errors import ModelError
@@ -22,12 +22,11 @@ from ..errors import ModelError
 _LEAK = 64 * EPS  # one rounding for each term of a row, at the largest size that LAPACK is given
 _CENSORED_AT_ONCE = 32  # phases; up to here one inverse costs less than the calls of halving
 _MOST_VISITS = 1e150  # the root of the largest float, so that a product of two stays finite
-LAPACK_BLOCK = 64  # columns of workspace: what LAPACK itself asks for to invert by blocks
 SINGLE_THREADED = 63
 """Up to this size, scipy's LAPACK starts no threads, which would fight those of numpy's ``@``."""
 
 
-@lru_cache(maxsize=64)
+@cache
 def _no_pivoting(length: int) -> bytes:
     return np.arange(length, dtype=np.int32).tobytes()
 

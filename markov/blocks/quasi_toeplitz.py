@@ -2,50 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import qtoeplitz as qt
 from qtoeplitz import QT, Vector
-from qtoeplitz.support.arrays import Array, padded_sum
 from qtoeplitz.support.truncation import current_tolerance, relaxed
 
 from . import interface
 from .grid import Grid
-
-
-def seen_from(block: QT, last: bool) -> QT:
-    """A large finite block as a semi-infinite one: from its first phase, or back from its last."""
-    return block._seen_from(last)
-
-
-def corner_shape(block: QT) -> tuple[int, int]:
-    """The support of the correction of a semi-infinite block."""
-    return block._parts.corner.shape
-
-
-def corner_entries(block: QT) -> Array:
-    """That correction as it was given, where its factors would blur slow rates with fast ones."""
-    return block._parts.corner.toarray()
-
-
-class Columns(NamedTuple):
-    """Several infinite columns, one in each row: ``heads``, and a constant added to every entry."""
-
-    heads: Array
-    constants: Array
-
-
-def columns_times(block: QT, x: Columns) -> Columns:
-    """block @ x for each column, with nothing cut."""
-    parts = block._parts
-    heads, common = parts.times(x.heads), min(len(parts.limit), x.heads.shape[1])
-    constants = x.heads[:, :common] @ parts.limit[:common, None]
-    if not x.constants.any():
-        return Columns(heads, constants)
-    deficit, total = parts.row_sums()
-    return Columns(padded_sum(heads, x.constants * deficit), constants + x.constants * total)
 
 
 @interface.sojourn.register(QT)

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 
+_ROUNDING = 1e-15  # relative: a few units in the last place
+_AT_ZERO = 1e-18  # absolute: ends the search for a root at 0, which has no relative error
+
 
 def root_between(
-    f: Callable[[float], float], low: float, high: float, rtol: float = 1e-15
+    f: Callable[[float], float], low: float, high: float, rtol: float = _ROUNDING
 ) -> float:
     """The point where f changes sign, by Chandrupatla's blend of bisection and interpolation."""
     a, b, fa, fb, share = low, high, f(low), f(high), 0.5
@@ -16,7 +19,7 @@ def root_between(
         else:
             c, fc, b, fb = b, fb, a, fa
         a, fa = x, fx
-        margin = (rtol * abs(a) + 1e-18) / abs(b - a) if a != b else 1.0
+        margin = (rtol * abs(a) + _AT_ZERO) / abs(b - a) if a != b else 1.0
         if margin >= 0.5:
             break
         along, rise, share = (a - b) / (c - b), (fa - fb) / (fc - fb), 0.5

@@ -10,7 +10,7 @@ from qtoeplitz import QT, SizeLimitError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 
-from ..blocks.quasi_toeplitz import seen_from
+from ..blocks.qt_parts import seen_from
 from ..blocks.reading import Time
 from ..errors import KINDS
 from ..laws.distribution import Distribution

@@ -9,8 +9,8 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import EPS
 
+from ..laws.level_masses import LevelMasses
 from ..laws.level_sums import ByPowers, ByStepping, level_sums
-from ..laws.matrix_analytic import LevelMasses
 from ..laws.probes import Estimated, Law, Probe
 from ..laws.recurrence import Recurrence
 from ..laws.sums import tabulated_sums

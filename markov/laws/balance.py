@@ -6,6 +6,8 @@ from typing import NamedTuple
 from ..blocks.interface import Block, Row, norm
 from .recurrence import Recurrence
 
+_LONGEST_CHECKED = 8  # levels of a jump that are balanced one by one; the rest are, as one sum
+
 
 class Generator(NamedTuple):
     """A chain in generator form: its first rows, and the row that all later levels repeat."""
@@ -26,7 +28,7 @@ class Generator(NamedTuple):
 def imbalances(law: Recurrence, chain: Generator) -> list[Row]:
     """(pi Q)[n] on each level that the boundary affects, and its sum over all later levels."""
     depth, first = -min(min(chain.steps), 0), max(len(chain.rows), law.first)
-    near = first + min(max(max(chain.steps), 1), 8) + 2
+    near = first + min(max(max(chain.steps), 1), _LONGEST_CHECKED) + 2
     vectors = list(law.vectors(range(near + depth)))
     rest = law.tail_moment(0) - sum(vectors[law.first + 1 :], vectors[law.first])
     flows: dict[int, Row] = {}

@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtoeplitz import SizeLimitError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS
 
 from .far_levels import Scaled, state_and_weights
 from .masses import UNDERFLOW, log
-from .recurrence import Recurrence
+from .recurrence import MOST_STEPPED_LEVELS, Recurrence, too_far_to_step
 
-_MOST_LEVELS = 2**20  # some seconds, with few phases
 _SETTLED = 16 * EPS  # for each level of the longest jump: the rounding of the decay rate adds up
 
 
@@ -45,15 +43,12 @@ class LongJumps:
         """The mass at each point, or with ``tail`` the mass above it."""
         steps, known = points - self._start, self._known
         while not known.settled and (count := len(known.runs) * len(known.state)) <= steps[-1]:
-            if count < _MOST_LEVELS:
+            if count < MOST_STEPPED_LEVELS:
                 known = self._known = self._extended(known)
             elif log(known.runs[-1][-1, 1]) + count * self._log_decay < math.log(UNDERFLOW):
                 break  # only a logarithm can tell, and the last run gives its leading digits
             else:
-                raise SizeLimitError(
-                    f"level {points[-1]} lies past the {_MOST_LEVELS} levels that are stepped "
-                    "through when jumps are this long; use decay_rate for so far a tail"
-                )
+                raise too_far_to_step(points[-1])
         run, place = np.divmod(steps, len(known.state))
         digits = np.array(known.runs)[np.minimum(run, len(known.runs) - 1), place, int(tail)]
         return Scaled(digits, steps * (self._log_decay / math.log(2)))

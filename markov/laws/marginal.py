@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 
 from qtoeplitz import ConvergenceError
 from qtoeplitz.support.arrays import Array
-from qtoeplitz.support.display import Summarized, axes
+from qtoeplitz.support.display import axes
 from qtoeplitz.support.truncation import check_entries
 
 from .expectation import Sum, summed, values_of
+from .geometric_tail import geometric_tail
 from .masses import FARTHEST, UNDERFLOW, Masses, Tabulated
+from .moments import Moments
 from .tails import Tails
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ _NARROW = 30  # mean over deviation; raw moments then lose three digits of var, 
 _PLOTTED_POINTS = 300  # about one for each two pixels
 
 
-class Marginal(Summarized):
+class Marginal(Moments):
     """The law of one coordinate X. Its methods take numbers or arrays, as those of scipy.stats do.
 
     Tails and moments are summed in closed form wherever the chain has one. An argument that is NaN,
@@ -102,34 +104,21 @@ class Marginal(Summarized):
         """E[X ** order]."""
         return self._masses.moment(checked_order(order)) if order != 0 else 1.0
 
-    def mean(self) -> float:
-        """E[X]."""
-        return self.moment(1)
-
-    def var(self) -> float:
-        """The variance."""
-        return max(self._central(2), 0.0)
-
-    def std(self) -> float:
-        """The standard deviation."""
-        return math.sqrt(self.var())
-
-    def stats(self, moments: str = "mv") -> Any:
-        """Those named of mean, variance, skewness and excess kurtosis, in the order "mvsk"."""
-        if not (isinstance(moments, str) and moments and set(moments) <= set("mvsk")):
-            raise ValueError(f"moments is {moments!r}; give some of the letters of 'mvsk'")
-        known: dict[str, Callable[[], float]] = {
-            "m": self.mean,
-            "v": self.var,
-            "s": lambda: self._standardized(3),
-            "k": lambda: self._standardized(4) - 3,
-        }
-        found = tuple(value() for letter, value in known.items() if letter in moments)
-        return found if len(found) > 1 else found[0]
-
     def entropy(self) -> float:
-        """-E[log pmf(X)], in nats. It is summed as `expect` is, and raises as that does."""
-        return float(self._summed(lambda _, masses: -np.log(masses), 0, math.inf).total)
+        """-E[log pmf(X)], in nats.
+
+        It is summed as `expect` is. A tail too long for that must be geometric, or it raises too.
+        """
+
+        def up_to(last: float) -> float:
+            return float(self._summed(lambda _, masses: -np.log(masses), 0, last).total)
+
+        try:
+            return up_to(math.inf)
+        except ConvergenceError:
+            if (tail := geometric_tail(self._masses)) is None:
+                raise
+        return up_to(tail.start - 1) + tail.entropy()
 
     def expect(
         self,
@@ -209,18 +198,14 @@ class Marginal(Summarized):
         return out[()]
 
     def _central(self, order: int) -> float:
-        raw = [self.moment(j) for j in range(order + 1)]
-        mean = raw[1]
+        mean = self.mean()
         if isinstance(self._masses, Tabulated):
+            self.moment(order)  # a law that was cut warns here
             return self._masses.moment(order, about=mean)
-        if mean**2 > _NARROW**2 * (raw[2] - mean**2):
+        if mean**2 > _NARROW**2 * super()._central(2):
             with suppress(ConvergenceError):  # too long to sum, so the raw moments are all there is
                 return float(summed(self._masses, lambda k, _: (k - mean) ** order, 0, math.inf)[0])
-        return sum(math.comb(order, j) * raw[j] * (-mean) ** (order - j) for j in range(order + 1))
-
-    def _standardized(self, order: int) -> float:
-        scale = self.std() ** order
-        return self._central(order) / scale if scale else math.nan
+        return super()._central(order)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return "Marginal", {"mean": self.mean(), "std": self.std(), "decay rate": self.decay_rate}

@@ -18,28 +18,28 @@ _TRUSTED_STEPS = 5  # of Newton's; a tail that needs more is far from straight, 
 _TIE = 1e-13  # relative: the rounding of a tail, within which it counts as equal to its bound
 
 Tail = Callable[[Array], Array]
-Probe = Callable[[Array, Array], tuple[Array, Array]]
+_Look = Callable[[Array, Array], tuple[Array, Array]]
 """For the searches with these indices, at these points: whether each is there, and its height."""
 
 
 def upper_quantiles(sf: Tail, bounds: Array, decay_rate: float) -> Array:
     """The least k with sf(k) <= each bound."""
 
-    def probe(which: Array, points: Array) -> tuple[Array, Array]:
+    def look(which: Array, points: Array) -> tuple[Array, Array]:
         values = sf(points)
         return values <= bounds[which] * (1 + _TIE), log(values) - log(bounds[which])
 
-    return _least(probe, len(bounds), decay_rate)
+    return _least(look, len(bounds), decay_rate)
 
 
 def lower_quantiles(cdf: Tail, bounds: Array, decay_rate: float) -> Array:
     """The least k with cdf(k) >= each bound."""
 
-    def probe(which: Array, points: Array) -> tuple[Array, Array]:
+    def look(which: Array, points: Array) -> tuple[Array, Array]:
         values = cdf(points)
         return values >= bounds[which] * (1 - _TIE), np.log1p(-values) - np.log1p(-bounds[which])
 
-    return _least(probe, len(bounds), decay_rate)
+    return _least(look, len(bounds), decay_rate)
 
 
 def first_point(holds: Tail) -> float:
@@ -47,7 +47,7 @@ def first_point(holds: Tail) -> float:
     return float(_least(lambda _, k: (holds(k), np.full(k.shape, np.nan)), 1, 0.0)[0])
 
 
-def _least(probe: Probe, count: int, decay_rate: float) -> Array:
+def _least(look: _Look, count: int, decay_rate: float) -> Array:
     low, high = np.full(count, -1), np.full(count, FARTHEST)
     which, k = np.arange(count), np.zeros(count, np.int64)
     fall = -math.log(decay_rate) if 0 < decay_rate < 1 else math.inf
@@ -55,7 +55,7 @@ def _least(probe: Probe, count: int, decay_rate: float) -> Array:
         if not len(which):
             break
         with np.errstate(all="ignore"):
-            (earlier, there), (before, height) = probe(which, np.array([k - 1, k]))
+            (earlier, there), (before, height) = look(which, np.array([k - 1, k]))
             newton, straight = height / (before - height), height / fall
         earlier = earlier & (k - 1 > low[which])
         high[which] = np.where(earlier, k - 1, np.where(there, k, high[which]))

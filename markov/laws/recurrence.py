@@ -27,10 +27,18 @@ from ..blocks.interface import (
     weighted_sum,
 )
 
-_CHECKPOINT_GAP = 64
+LONGEST_LEAPING_JUMP = 64  # levels, and so blocks on a side of a companion matrix worth squaring
+MOST_STEPPED_LEVELS = 2**20  # some seconds, with few phases
+_CHECKPOINT_GAP = 64  # levels between two states that are kept: a fraction of a millisecond apart
 _WALKED = 4096  # levels that are reached step by step; farther ones by powers
-_LARGEST_COMPANION = 64  # blocks on a side
-_MOST_STEPS = 2**20
+_VANISHED = 1e-300  # about the least float, under which steps only stir subnormal numbers
+
+
+def too_far_to_step(level: int) -> SizeLimitError:
+    return SizeLimitError(
+        f"level {level} lies past the {MOST_STEPPED_LEVELS} levels that are stepped through when "
+        "jumps are this long; use decay_rate for so far a tail"
+    )
 
 
 class Recurrence:
@@ -39,8 +47,6 @@ class Recurrence:
     ``weights`` is e, or what a tilt has made of it. Dense boundary levels may differ in size, so
     ``head_weights`` has one for each. ``total`` is (I - the sum of the R[j])^-1.
     """
-
-    floor = 1e-250
 
     def __init__(
         self,
@@ -112,9 +118,9 @@ class Recurrence:
         )
 
     def sf(self, points: Array) -> Array:
-        return np.array([self.mass_above(n, state) for n, state in self.walk(points.tolist())])
+        return np.array([self._mass_above(n, state) for n, state in self.walk(points.tolist())])
 
-    def mass_above(self, n: int, state: Series | None) -> float:
+    def _mass_above(self, n: int, state: Series | None) -> float:
         later = self._source_masses[max(n + 1 - self.first, 0) :].sum()
         if state is None:
             return float(self.head_masses[n + 1 :].sum() + later)
@@ -165,7 +171,9 @@ class Recurrence:
         """A level at most a gap below L + offset, and its state."""
         index = offset // _CHECKPOINT_GAP
         settled = -(-len(self.sources) // _CHECKPOINT_GAP)
-        by_powers = len(self.ratios) <= _LARGEST_COMPANION and offset > _WALKED + len(self.sources)
+        by_powers = len(self.ratios) <= LONGEST_LEAPING_JUMP and offset > _WALKED + len(
+            self.sources
+        )
         if by_powers:
             state = self._leap(self._checkpoint(settled), (index - settled) * _CHECKPOINT_GAP)
         else:
@@ -180,13 +188,10 @@ class Recurrence:
         state = self._states[known]
         for reached in range(known + 1, index + 1):
             start = (reached - 1) * _CHECKPOINT_GAP
-            if start > len(self.sources) and max(map(norm, state)) < 1e-300:
+            if start > len(self.sources) and max(map(norm, state)) < _VANISHED:
                 return series(state[0], [0.0 * row for row in state])
-            if start > _MOST_STEPS:
-                raise SizeLimitError(
-                    f"level {index * _CHECKPOINT_GAP} lies past the {_MOST_STEPS} levels that are "
-                    "stepped through when jumps are this long; use decay_rate for so far a tail"
-                )
+            if start > MOST_STEPPED_LEVELS:
+                raise too_far_to_step(index * _CHECKPOINT_GAP)
             for offset in range(start + 1, start + _CHECKPOINT_GAP + 1):
                 state = self._step(state, offset)
             self._states[reached] = state

@@ -34,10 +34,15 @@ class Loss(NamedTuple):
         return self.log_mass + order * math.log(edge) - math.log1p(-order / self.power)
 
 
+def last_tenths(log_masses: Array) -> tuple[int, float, float]:
+    """A tenth of the levels; and the largest mass in the last tenth, and in the one before."""
+    tenth = max(len(log_masses) // 10, 2)  # masses may alternate
+    under = log_masses[-2 * tenth : -tenth].max(initial=-math.inf)
+    return tenth, log_masses[-tenth:].max(), under
+
+
 def extrapolated(log_masses: Array) -> Loss:
-    count = len(log_masses)
-    tenth = max(count // 10, 1)
-    top, under = log_masses[-tenth:].max(), log_masses[-2 * tenth : -tenth].max(initial=-math.inf)
+    count, (tenth, top, under) = len(log_masses), last_tenths(log_masses)
     if top == -math.inf:
         return Loss(count - 1, -math.inf, math.inf)
     power = float(under - top) / math.log1p(tenth / max(count - 2 * tenth, 1)) - 1

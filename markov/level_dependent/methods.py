@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from qtoeplitz.support.arrays import Array
-from qtoeplitz.support.truncation import entry_limit
+from qtoeplitz.support.truncation import TINY, entry_limit
 
 from ..blocks import gth
 from ..blocks.interface import sojourn
@@ -25,7 +25,6 @@ Choice = Callable[["MatrixInfiniteProduct", Rows], Array]
 
 _SPARSE_FROM = 150  # phases: a dense product then takes longer than making a sparse matrix does
 _SPARSE_SHARE = 0.02  # of the entries: BLAS is about fifty times as fast on each
-_TINY = 1e-300  # keeps a divisor off 0, and changes none that has digits
 
 
 class Approximation(NamedTuple):
@@ -107,7 +106,7 @@ def most_time_in_K(state: MatrixInfiniteProduct, row: Rows) -> Array:
     """The new solution: of the phases that the next level can enter, the largest uK / u."""
     down = row(state.level + 1).get(-1)
     entered = np.ones(len(state.u), bool) if down is None or not down.any() else down.any(axis=0)
-    return _unit(np.where(entered, state.uK / (state.u + _TINY), -1.0))
+    return _unit(np.where(entered, state.uK / (state.u + TINY), -1.0))
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ class LeastLyapunov:
     def __call__(self, state: MatrixInfiniteProduct, row: Rows) -> Array:
         onward = sum(block @ self.v(n, block.shape[1]) for n, block in state.exits.items())
         y = self.v(state.level, len(state.u)) + state.U @ onward
-        return _unit(-y / (state.u + _TINY * y))
+        return _unit(-y / (state.u + TINY * y))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from qtoeplitz.support.arrays import Array, padded_sum
 from qtoeplitz.support.truncation import EPS, current_size_limit
 
 from ..solvers.control import Control, Reporter, Step
+from .cut import last_tenths
 from .methods import Approximation, Method, Rows, is_full
 
 MAX_LEVELS = 50_000  # a few seconds with small blocks, and enough for M/M/1 at load 0.999
@@ -87,11 +88,7 @@ def _next(progress: Progress, row: Rows, limit: int, keep: bool) -> Progress:
     else:
         margin = max(1.0, ratio / (1 - ratio)) if ratio < 1 else _UNSETTLED_MARGIN
         error = min(margin * distance, 2.0)
-    tenth = max(len(now.vectors) // 10, 2)
-    top, under = (
-        now.log_masses[-tenth:].max(),
-        now.log_masses[-2 * tenth : -tenth].max(initial=-math.inf),
-    )
+    _, top, under = last_tenths(now.log_masses)
     step = Step(method.level, error, tuple(now.vectors) if keep else None)
     return Progress(
         method, now, (*progress.history, step), distance, work, top >= under > -math.inf
@@ -113,7 +110,7 @@ def _is_done(progress: Progress, tol: float, min_levels: int, limit: int, end: i
         if step.error_estimate > tol:
             break
         agreed = step.iteration
-    vanished = progress.last.log_masses[-max(level // 10, 2) :].max() < _VANISHED
+    vanished = last_tenths(progress.last.log_masses)[1] < _VANISHED
     dear = progress.method.entries > _LOOK_AHEAD_ENTRIES and level > agreed
     ahead = max(_LOOK_AHEAD * agreed, _LOOK_AHEAD_LEVELS)
     far = level >= ahead and not _flattens(progress.last.log_masses)

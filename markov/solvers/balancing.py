@@ -10,7 +10,7 @@ import numpy as np
 
 from qtoeplitz import QT
 
-from ..blocks.quasi_toeplitz import corner_entries, corner_shape
+from ..blocks.qt_parts import corner_entries, corner_shape
 
 _UNEVEN = 16  # rows this much faster or slower than the interior cost cyclic reduction a digit
 _STILL = 1e-13  # of the interior's speed: what rounding may leave of a phase that is never left

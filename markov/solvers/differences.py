@@ -8,6 +8,8 @@ from .control import Estimate, known
 
 _DIVERGED = 1e50  # no step among probabilities is this large, and its sixth power is still finite
 _STALL_CEILING = 1e-7  # near a double root, rounding leaves steps of about the root of EPS
+_FALL = 10  # of the steps, over which their rate is taken
+_PATIENCE = 3  # steps, and as many times those that should gain a factor e, before it has stalled
 _CLEAR_OF_NOISE = 1e5  # steps this far above the noise have a ratio with five good digits
 
 
@@ -26,14 +28,14 @@ def from_differences(iterates: Iterator[Block]) -> Iterator[Estimate]:
         if not change < _DIVERGED:
             yield Estimate(known(X), math.nan)
         changes.append(change)
-        while anchor + 2 < len(changes) and changes[anchor + 1] >= 10 * change > 0:
+        while anchor + 2 < len(changes) and changes[anchor + 1] >= _FALL * change > 0:
             anchor += 1
         rate = best_rate if change <= noise else _rate(changes, anchor, noise)
         if change < best and rate < 1:
             best, best_rate, since_best = change, rate, 0
         else:
             since_best += 1
-        stalled = best < _STALL_CEILING and since_best > 3 + 3 / (1 - best_rate)
+        stalled = best < _STALL_CEILING and since_best > _PATIENCE + _PATIENCE / (1 - best_rate)
         if change <= noise or stalled:
             error = max(change, noise / 4) / (1 - best_rate)
         else:

@@ -18,6 +18,8 @@ from .control import Estimate
 from .equation import Equation
 
 _NOISE_CEILING = 1e-11  # a tenth of the acceptable error: a flat tail under it is rounding
+_ARRAYS = 8  # of a block for each point, that a step holds at once
+_POINTS_PER_TERM = 8  # a longer series gets one doubling past its first grid
 _MOST_POINTS = 2**13  # enough for a series that falls by half a percent a term
 
 
@@ -37,7 +39,7 @@ def _reduced(A: Array, hat: Array) -> tuple[Array, Array]:
     rows = np.abs(A).sum(axis=(0, 2))[:, None]
     points, last_tail = 2 << max(len(A), len(hat), 4).bit_length(), np.inf
     while True:
-        check_entries(8 * points, m * m, "point-wise cyclic reduction")
+        check_entries(_ARRAYS * points, m * m, f"cyclic reduction on {m} phases with long jumps")
         even, odd, hat_even, hat_odd = (
             np.fft.rfft(series, points, axis=0)
             for series in (A[::2], A[1::2], hat[::2], _or_zero(hat[1::2], m))
@@ -52,7 +54,7 @@ def _reduced(A: Array, hat: Array) -> tuple[Array, Array]:
             # The constant term vanishes in a transient chain, far under the transform's noise.
             pair[0, 0] = A[0] @ np.linalg.solve(-A[1], A[0])
             return pair[0, :length], pair[1, :length]
-        if points >= max(_MOST_POINTS, 8 * len(A)):
+        if points >= max(_MOST_POINTS, _POINTS_PER_TERM * len(A)):
             raise np.linalg.LinAlgError(
                 "the reduced series does not decay, as a shift or a nearly periodic level can cause"
             )

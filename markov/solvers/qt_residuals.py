@@ -14,7 +14,7 @@ from qtoeplitz.support.arrays import Array, fitted, padded_sum
 from qtoeplitz.support.truncation import energies
 
 from ..blocks.interface import size
-from ..blocks.quasi_toeplitz import Columns, columns_times, corner_entries, corner_shape
+from ..blocks.qt_parts import Columns, columns_times, corner_entries, corner_shape
 
 _PROBES = 4  # they understate a row's norm a hundred times with a chance of 2e-8
 _SEED = 19070979

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from qtoeplitz.support.display import Summarized
+from qtoeplitz.support.display import Summarized, axes
 from qtoeplitz.support.immutable import cached_property, freeze
 from qtoeplitz.support.truncation import EPS, tolerance
 
@@ -13,6 +13,9 @@ from .equation import Equation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_MARKERS = 60  # past this many, dots merge into a line
+_PLOT_FLOOR = EPS / 10  # where an estimate of 0 is drawn, under all that rounding leaves
 
 
 class Solution(Summarized):
@@ -62,12 +65,13 @@ class Solution(Summarized):
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the error estimate against the step, on a log scale. Returns the axes."""
-        from qtoeplitz.support.display import axes
-
         ax = axes(ax)
         steps, errors, _ = zip(*self.history)
-        style = {"label": self.method, "marker": "." if len(steps) < 60 else None} | style
-        ax.semilogy(steps, [max(error, EPS / 10) for error in errors], **style)
+        style = {
+            "label": self.method,
+            "marker": "." if len(steps) < _MOST_MARKERS else None,
+        } | style
+        ax.semilogy(steps, [max(error, _PLOT_FLOOR) for error in errors], **style)
         ax.set(xlabel="step", ylabel="estimated error")
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         ax.legend()

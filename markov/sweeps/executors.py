@@ -6,7 +6,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Future
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from .records import Parcel, Record, described, failed, untried
+from .parcels import Parcel
+from .records import Record, described, failed, untried
 
 Results = Generator[tuple[int, Record], None, None]
 """Each point's place and result, in the order in which they arrive."""

@@ -10,7 +10,8 @@ from typing import Any
 from ..solvers.control import progress_bar
 from .executors import Results, on_executor
 from .points import listed
-from .records import Record, Task
+from .records import Record
+from .task import Task
 from .workers import on_workers
 
 _logger = logging.getLogger("markov")

@@ -16,7 +16,9 @@ from functools import cache
 from queue import LifoQueue
 
 from .executors import Results, on_executor
-from .records import Parcel, Record, Task, described, dumps, failed, untried
+from .parcels import Parcel, dumps
+from .records import Record, described, failed, untried
+from .task import Task
 
 _ONE_THREAD = {
     f"{library}_THREADS": "1"

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
-from qtoeplitz.support.display import Summarized, axes
+from qtoeplitz.support.display import axes
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import EPS, check_entries
 
 from ..errors import warn
 from ..laws.expectation import DIGITS
 from ..laws.marginal import _numbers, _probabilities, checked_order
+from ..laws.moments import Moments
 from ..laws.quantiles import lower_quantiles, upper_quantiles
 from .absorption import Ending
 from .curves import SMALLEST, Curves
@@ -31,7 +32,7 @@ _PLOTTED_POINTS = 300  # about one for each two pixels
 _BULK = 0.1, 0.5, 0.9, 0.99  # the quantiles at which error_estimate looks
 
 
-class PassageTime(Summarized):
+class PassageTime(Moments):
     """The law of the time T at which a chain is first in a set. Methods take numbers or arrays.
 
     T is 0 for a start inside the set, and inf if the set is never reached: ``cdf(0)`` and
@@ -110,30 +111,6 @@ class PassageTime(Summarized):
             return float(found @ (stirling2(order, ranks) * (-1.0) ** (order - ranks)))
         return float(found[-1])
 
-    def mean(self) -> float:
-        """E[T]."""
-        return self.moment(1)
-
-    def var(self) -> float:
-        """The variance."""
-        return max(self._central(2), 0.0)
-
-    def std(self) -> float:
-        """The standard deviation."""
-        return math.sqrt(self.var())
-
-    def stats(self, moments: str = "mv") -> Any:
-        """Those named of mean, variance, skewness and excess kurtosis, in the order "mvsk"."""
-        if not (isinstance(moments, str) and moments and set(moments) <= set("mvsk")):
-            raise ValueError(f"moments is {moments!r}; give some of the letters of 'mvsk'")
-
-        def standardized(order: int) -> float:
-            return self._central(order) / self.std() ** order if self.var() else math.nan
-
-        known = self.mean, self.var, lambda: standardized(3), lambda: standardized(4) - 3
-        found = tuple(value() for letter, value in zip("mvsk", known) if letter in moments)
-        return found if len(found) > 1 else found[0]
-
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Independent draws of T, as floats. ``random_state`` is a seed or a numpy generator."""
         shape = () if size is None else size
@@ -167,12 +144,6 @@ class PassageTime(Summarized):
 
     def _ending(self, order: int) -> Ending:
         return vouched(self._curves.ending(order), "a moment of the time" if order else "cdf(inf)")
-
-    def _central(self, order: int) -> float:
-        raw = [self.moment(j) for j in range(order, -1, -1)]
-        if math.isinf(raw[0]):
-            return math.inf
-        return sum(math.comb(order, j) * raw[j] * (-raw[-2]) ** j for j in range(order + 1))
 
     def _curve(self, t: ArrayLike, curve: int, smallest: float = SMALLEST) -> Any:
         times = _numbers(t, "t")

@@ -11,7 +11,7 @@ from ..kernels.blas import matmul, row_norms
 from ..parts.compression import compress, retrimmed
 from ..parts.lowrank import NO_CORNER, Corner, Dense, factored
 from ..parts.wiener_hopf import wiener_hopf
-from ..support.arrays import Array, padded_sum, stacked
+from ..support.arrays import LAPACK_BLOCK, Array, padded_sum, stacked
 from ..support.errors import NotInvertibleError
 from ..support.truncation import EPS, TINY, check_entries, cut, threshold
 from .parts import NO_LIMIT, InfiniteParts
@@ -19,7 +19,6 @@ from .section_products import is_small, reach, section_with
 
 _SINGULAR = 32 * EPS  # a reciprocal condition that the rounding of the coupling alone can give
 _TRIM_MARGIN = 4  # the correction is cut under the threshold, since the inverse magnifies the cut
-_LAPACK_BLOCK = 64  # columns of workspace, for LAPACK's blocked inverse
 
 
 class FactoredInverse:
@@ -126,7 +125,7 @@ def capacitance_inverse(coupling: Array) -> Array:
     size = 1 + lange("1", matrix)
     matrix.T.ravel()[:: len(matrix) + 1] += 1
     lu, pivots, zero_pivot = getrf(matrix, overwrite_a=True)
-    inverse = lu if zero_pivot else getri(lu, pivots, _LAPACK_BLOCK * len(lu), overwrite_lu=True)[0]
+    inverse = lu if zero_pivot else getri(lu, pivots, LAPACK_BLOCK * len(lu), overwrite_lu=True)[0]
     reciprocal_condition = 0.0 if zero_pivot else 1 / (size * lange("1", inverse))
     if not reciprocal_condition > _SINGULAR:
         raise NotInvertibleError(

@@ -128,7 +128,7 @@ def structured_lu(A: QT) -> PivotedLU | None:
     n, parts, (below, above) = A.shape[0], A._parts, _widths(A)
     if n > ROWS_PER_SIZE * current_size_limit() or n <= QUICKLY_DENSE:
         return None
-    diagonals = np.count_nonzero(A.symbol._between(1 - n, n - 1).coefficients)
+    diagonals = np.count_nonzero(parts.visible_symbol.coefficients)
     width = diagonals + sum(len(row.columns) for row in parts.limits)
     stored = n * width + sum(len(p.rows) * len(p.columns) for p in parts.patches)
     banded = n * (2 * below + above + 1)

@@ -16,7 +16,7 @@ from ..support.arrays import euclidean, fitted
 from ..support.errors import SizeLimitError
 from ..support.truncation import TINY
 
-_QUICKLY_DENSE = 600  # rows whose singular values take about a tenth of a second
+_QUICK_SVD = 600  # rows whose singular values take about a tenth of a second
 _BANDED_WORK = 4e8  # multiplications in one Cholesky factorization, of the 50 that bisection takes
 _ROW_OVERHEAD = 4  # LAPACK's work on a row, in diagonals, beside its arithmetic
 _ENDS_APART = 1e6  # rows for each diagonal; the semi-infinite norm is then right to 1e-12
@@ -101,7 +101,7 @@ def _extrapolated(excess: Callable[[float], float], low: float) -> float:
 
 def _finite(A: QT) -> float:
     n = min(A.shape)
-    if max(A.shape) > _QUICKLY_DENSE:
+    if max(A.shape) > _QUICK_SVD:
         gram = A.H @ A if A.shape[1] == n else A @ A.H
         spans = [max(p.rows.stop - p.column, p.columns.stop - p.row) for p in patches_of(gram)[0]]
         width = max([gram.symbol.highest, *spans]) + 1

@@ -109,10 +109,6 @@ class QT(Frozen):
         return sum_of_products(addends, products)
 
     @property
-    def _has_limit(self) -> bool:
-        return bool(len(self._parts.limits if self._is_finite else self._parts.limit))
-
-    @property
     def _is_finite(self) -> bool:
         return isinstance(self._parts, FiniteParts)
 

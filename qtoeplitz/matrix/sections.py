@@ -50,7 +50,7 @@ def to_sparse(A: QT, shape: tuple[int, int] | None = None) -> scipy.sparse.csr_a
     """A `section` as a scipy sparse array. Raises SizeLimitError if it has too many entries."""
     parts = section(A, shape)._parts
     n, m = parts.shape
-    symbol = parts.symbol._between(1 - n, m - 1)
+    symbol = parts.visible_symbol
     powers = np.flatnonzero(symbol.coefficients) + symbol.lowest
     width = len(powers) + sum(len(row.columns) for row in parts.limits)
     check_entries(max(n, m), SPARSE_COPIES * max(width, 1), f"a sparse {n} x {m} matrix")

@@ -14,6 +14,7 @@ from ..parts.vector import Vector, as_vector, truncated_vector
 from ..support.arrays import Array, euclidean, finite_array
 from ..support.display import Summarized
 from ..support.indexing import axis_range, dropped
+from ..support.powers import vanishing_length
 from ..support.truncation import check_entries, check_length, current_tolerance
 from .cascade import columns, power_series, realization
 
@@ -116,11 +117,7 @@ class RationalBasis(Summarized):
         while euclidean(powers[-1]) > current_tolerance():
             check_length(2 ** (len(powers) - 1), "a sequence that decays this slowly")
             powers.append(powers[-1] @ powers[-1])
-        length, reached = 0, np.eye(len(self))
-        for bit in reversed(range(len(powers) - 1)):
-            if euclidean(further := reached @ powers[bit]) > current_tolerance():
-                length, reached = length + 2**bit, further
-        return length + 1
+        return vanishing_length(np.eye(len(self)), powers, current_tolerance())
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         return "RationalBasis", {"rows": len(self), "largest pole": float(abs(self.poles).max())}

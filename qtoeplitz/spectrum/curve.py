@@ -17,7 +17,7 @@ _FEWEST_POINTS = 512  # a curve that looks smooth in a plot
 _POINTS_PER_BAND = 8  # to each turn of the fastest term, at the least
 _MOST_SAMPLED = 2048  # points of the curve that outline it; the choices that they guide are checked
 _LARGEST_HINT = 400  # rows of a block whose eigenvalues take about a tenth of a second
-_SPARE_ROWS = 40  # past the correction, for its eigenvectors to decay in
+SPARE_ROWS = 40  # past the correction, for its eigenvectors to decay in
 
 
 def symbol_curve(A: QT | Symbol, points: int | None = None) -> Array:
@@ -57,7 +57,7 @@ def spectrum_sample(A: QT) -> Array:
     curve = symbol_curve(A)
     points = [curve[:: max(len(curve) // _MOST_SAMPLED, 1)]]
     if reach:
-        k = min(n, _LARGEST_HINT, 2 * max(reach) + 2 * A.symbol.band + _SPARE_ROWS)
+        k = min(n, _LARGEST_HINT, 2 * max(reach) + 2 * A.symbol.band + SPARE_ROWS)
         blocks = [A[:k, :k], A[n - k :, n - k :]] if A._is_finite else [A[:k, :k]]
         points += [np.linalg.eigvals(block) for block in blocks]
     return np.concatenate(points)

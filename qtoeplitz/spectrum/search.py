@@ -6,9 +6,9 @@ from ..matrix.quasi_toeplitz import QT
 from ..support.arrays import Array
 from ..support.truncation import EPS
 from .characteristic import ROUNDING, Characteristic
+from .curve import SPARE_ROWS
 
 SAME = 1e-7  # of the scale: rounding splits a double eigenvalue by the root of eps, a sixth of this
-_SPARE_ROWS = 40  # of the leading block, past the correction, for an eigenvector to decay in
 _BLOCK_SHARE = 3  # the block is that many times the correction, the band and those rows
 _LARGEST_BLOCK = 500  # unless the correction needs more: each of its eigenvalues costs a search
 _RIM_PER_BAND, _WIDEST_RIM = 4, 16  # starts beside each loop of the curve, for that many loops
@@ -26,8 +26,8 @@ _WORST_RESIDUAL = 1e-7  # however steep M is: half the digits
 
 
 def starting_points(A: QT, support: int) -> Array:
-    n = min(_BLOCK_SHARE * (support + A.symbol.band + _SPARE_ROWS), _LARGEST_BLOCK)
-    n = max(n, support + _SPARE_ROWS)
+    n = min(_BLOCK_SHARE * (support + A.symbol.band + SPARE_ROWS), _LARGEST_BLOCK)
+    n = max(n, support + SPARE_ROWS)
     block = np.linalg.eigvals(A[:n, :n]).astype(complex)
     # A slowly decaying eigenvector needs a root of a(z) = s just inside the circle.
     count = _RIM_PER_BAND * min(A.symbol.band, _WIDEST_RIM)

@@ -12,6 +12,7 @@ from scipy.linalg.blas import ddot, dnrm2, dznrm2
 from .immutable import freeze
 
 Array = NDArray[Any]
+LAPACK_BLOCK = 64  # columns of workspace: what LAPACK itself asks for to invert by blocks
 SAFE_SQUARES = 1e-280, 1e280
 """A sum of squares in this range has lost nothing to underflow or overflow."""
 

@@ -258,3 +258,25 @@ def test_a_plot_goes_as_far_as_the_law_is_resolved():
     assert 0 < ax.lines[0].get_ydata()[-1] <= 1e-250
     ax = geometric(1e-5).plot(Figure().subplots())
     assert (ax.get_xticks() % 1 == 0).all()
+
+
+@pytest.mark.parametrize("gap", [1e-5, 1e-8])
+def test_a_tail_too_long_to_sum_has_an_entropy(gap):
+    law = markov.QBD(1, gap - 2, 1 - gap).stationary().marginal()
+    assert law.entropy() == approx(-math.log(gap) - (1 - gap) * math.log1p(-gap) / gap, rel=1e-7)
+
+
+def test_a_long_tail_that_alternates_is_not_taken_for_geometric():
+    down, up = [[0, 1], [3, 0]], [[0, 1 - 1e-7], [3, 0]]  # the phase is the level's parity
+    chain = markov.QBD(
+        down,
+        np.zeros((2, 2)),
+        up,
+        local0=0,
+        up0=[[0, 1]],
+        down1=[[1], [1]],
+        time="continuous",
+        normalize=True,
+    )
+    with pytest.raises(markov.ConvergenceError):
+        chain.stationary().marginal().entropy()

@@ -12,7 +12,7 @@ from qtoeplitz import QT, LowRank, Symbol
 from qtoeplitz.support.arrays import Array, euclidean
 from qtoeplitz.support.truncation import cut, energies, kept, threshold
 
-from ...blocks.quasi_toeplitz import corner_entries
+from ...blocks.qt_parts import corner_entries
 from .kernel import Diagonals
 from .side import Side, stein
 

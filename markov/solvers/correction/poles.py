@@ -9,7 +9,7 @@ from qtoeplitz import QT
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import current_size_limit, current_tolerance
 
-from ...blocks.quasi_toeplitz import corner_shape
+from ...blocks.qt_parts import corner_shape
 from ..leja import leja_poles
 from .kernel import Kernel
 

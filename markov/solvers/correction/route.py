@@ -13,7 +13,7 @@ from qtoeplitz import QT, ConvergenceError
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import check_length, current_tolerance
 
-from ...blocks.quasi_toeplitz import corner_shape
+from ...blocks.qt_parts import corner_shape
 from ..control import Control, Estimate, Outcome, converge, known
 from ..qt_residuals import passage_residual, rate_residual
 from .frame import Frame

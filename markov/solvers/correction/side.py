@@ -9,6 +9,7 @@ import numpy as np
 
 from qtoeplitz import RationalBasis
 from qtoeplitz.support.arrays import Array, euclidean, fitted
+from qtoeplitz.support.powers import vanishing_length
 from qtoeplitz.support.truncation import EPS, check_entries, check_length
 
 from .kernel import Diagonals
@@ -59,11 +60,7 @@ class Side:
 
     def reach(self, rows: Array, level: float) -> int:
         """The length past which rows @ Phi has a norm under ``level``: that of rows @ A^length."""
-        length = 0
-        for bit in reversed(range(len(self.powers) - 1)):
-            if euclidean(further := rows.dot(self.powers[bit])) > level:
-                length, rows = length + 2**bit, further
-        return length + 1
+        return vanishing_length(rows, self.powers, level)
 
     def sequences(self, rows: Array, length: int) -> Array:
         """The first columns of rows @ Phi."""
