@@ -5,6 +5,8 @@ rate S[i, j], and ends at the rate by which row i of S sums to less than 0. A Ma
 process (D0, D1) moves at the rates D1 with an arrival, and at the rates D0 with none.
 """
 
+from __future__ import annotations
+
 import math
 from numbers import Integral, Real
 from typing import Any

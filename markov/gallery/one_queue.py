@@ -1,5 +1,7 @@
 """One queue, served in order of arrival. Its count n includes those in service."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
 from numbers import Integral

@@ -1,5 +1,7 @@
 """Three queues. Each is served in order of arrival, and its count includes the one in service."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise

@@ -1,5 +1,7 @@
 """Two queues with phases. Each serves in order of arrival, and counts the one in service."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
 from numbers import Real

@@ -74,3 +74,42 @@ def two_counts(seed):
         yield (a, 0, phase), reset
 
     return moves, dict(zip("ab", depth))
+
+
+def network(seed, counts, overloaded=None):
+    """(moves, depths): light stations with feedback, forks and two servers, in a changing phase.
+
+    The station ``overloaded`` gets more from outside than it can serve in any phase.
+    """
+    rng = np.random.default_rng(seed)
+    names, phases = (
+        "abc"[:counts],
+        ["low", None, ("high", 1)][: rng.integers(4 - counts, 6 - counts)],
+    )
+    arrivals = rng.uniform(0.02, 0.1, (len(phases), counts)) * (rng.random(counts) < 0.7)
+    services, servers = rng.uniform(1, 2, (len(phases), counts)), rng.integers(1, 3, counts)
+    unit = np.eye(counts, dtype=int)
+    fork, onward = unit[0] | rng.integers(2, size=counts), unit[rng.permutation(counts)]
+    chances, turns = rng.uniform(0, 0.15, counts), 10.0 ** rng.uniform(-2, 1, len(phases))
+    if overloaded is not None:
+        arrivals[:, overloaded] = services[:, overloaded].max() * servers[overloaded] * 1.01
+
+    def activities(state, i):
+        yield state + fork, 0.04, "up"
+        for k in range(counts):
+            rate = services[i, k] * min(state[k], servers[k])
+            yield state + unit[k], arrivals[i, k], "up"
+            yield state - unit[k], rate * (1 - chances[k]), "out"
+            yield state - unit[k] + onward[k], rate * chances[k], None
+
+    def moves(phase, *state):
+        i = phases.index(phase)
+        yield (phases[(i + 1) % len(phases)], *state), turns[i]
+        for after, rate, event in activities(np.array(state), i):
+            yield (phase, *after.tolist()), rate, event
+
+    named = {
+        2: lambda phase, a, b: moves(phase, a, b),
+        3: lambda phase, a, b, c: moves(phase, a, b, c),
+    }
+    return named[counts], dict(zip(names, servers.tolist()))

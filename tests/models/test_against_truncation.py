@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from markov import Chain
+from markov import Chain, NotPositiveRecurrentError
 
 from ..truncation import truncated
 from . import random_models
@@ -68,3 +68,37 @@ def test_two_counts(seed):
     pi = Chain(moves, start=(0, 0, 0), homogeneous_from=depths).stationary()
     block, exact = pi[:22, :22, :], truncated(moves, (0, 0, 0), lambda a, b, _: a + b < 22)
     assert sum(abs(block[state] - p) for state, p in exact.items()) < 1e-11
+
+
+@pytest.mark.parametrize("counts, total, tol", [(2, 30, None), (3, 17, 1e-6)])
+@settings(max_examples=6)
+@given(seed=SEEDS)
+def test_stable_networks(counts, total, tol, seed):
+    moves, depths = random_models.network(seed, counts)
+    start = ("low", *[0] * counts)
+    chain = Chain(moves, start=start, homogeneous_from=depths)
+    assert chain.classify() == "positive recurrent"
+    pi, exact = chain.stationary(tol=tol), truncated(moves, start, lambda _, *n: sum(n) < total)
+    block, phases = pi[(slice(None), *[slice(total)] * counts)], list(pi.marginal("phase"))
+    error = sum(abs(block[(phases.index(i), *n)] - p) for (i, *n), p in exact.items())
+    cut = sum(p for (_, *n), p in exact.items() if sum(n) == total - 1)
+    assert error - 10 * cut <= pi.error_estimate < 10 * (tol or 1e-11)  # the cut errs too
+    assert pi.mean() == approx(
+        sum(p * np.array(n) for (_, *n), p in exact.items()), abs=tol or 1e-11
+    )
+    flows = (p * m[1] for state, p in exact.items() for m in moves(*state) if m[2:] == ("out",))
+    assert pi.rate("out") == approx(sum(flows), abs=tol or 1e-11)
+
+
+@pytest.mark.parametrize("counts, total", [(2, 16), (3, 10)])
+@settings(max_examples=6)
+@given(seed=SEEDS)
+def test_unstable_networks(counts, total, seed):
+    overloaded, start = seed % counts, ("low", *[0] * counts)
+    moves, depths = random_models.network(seed, counts, overloaded)
+    chain = Chain(moves, start=start, homogeneous_from=depths)
+    assert chain.classify() == "transient"
+    with pytest.raises(NotPositiveRecurrentError, match=f"{'abc'[overloaded]} has drift"):
+        chain.stationary()
+    exact = truncated(moves, start, lambda _, *n: sum(n) < total)
+    assert sum(p for (_, *n), p in exact.items() if 2 * sum(n) >= total) > 0.4
