@@ -27,6 +27,7 @@ class ProjectedSolve(Solve):
     def __init__(self, walk: ProjectedWalk, grown: Grown, rounding: float) -> None:
         self._walk, self.route = walk, walk.route
         self.law, self._spare, self._truncation = grown
+        self.work = walk.cost([axis.size - axis.exact for axis in self.law.axes]).work
         self.size, self.noise = self.law.size, rounding / walk.rarest * self.law.spread
 
     @cached_property
@@ -55,6 +56,6 @@ class ProjectedSolve(Solve):
     def error_estimate(self) -> float:
         return (
             _SAFETY * self._twin.distance(self.law)
-            + self.residual
+            + self.law.misfit
             + _SHARED * (1 + 1 / min(self._walk.tails))
         )

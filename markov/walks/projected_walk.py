@@ -18,7 +18,7 @@ from .projected_axis import Axis
 from .projected_blocks import ProjectedChain, square
 from .projected_law import ProjectedLaw
 from .projection_cost import Cost, cost
-from .tilt import EVEN_SHARE, Route, tilt_exponent
+from .tilt import EVEN_SHARE, FLAT_SHARE, Route, tilt_exponent
 
 _HEAVY = 0.05  # an exponent of the level under which doing without the shift costs three digits
 
@@ -40,7 +40,7 @@ class ProjectedWalk:
         self.rarest, chances = extreme_chances(self._layers)
         shares = [min(1 - route.share, EVEN_SHARE)] + [route.share] * (len(tails) - 1)
         if len(tails) > 2:
-            shares[0] = min(1 - 2 * route.share, EVEN_SHARE)
+            shares[0] = min(max(1 - 2 * route.share, FLAT_SHARE), EVEN_SHARE)
         self._tilts = [
             tilt_exponent(chances, k, tail, share)
             for k, (tail, share) in enumerate(zip(self.tails, shares))

@@ -1,6 +1,5 @@
 """The route by projection: one count is the level, and each other a small rational basis."""
 
-import math
 from itertools import count
 
 import numpy as np
@@ -21,8 +20,8 @@ THREE_COUNT_TOL = 1e-8  # the work is the sixth power of the digits
 _FINEST_TOL = 2e-13  # of the estimate, which stands some thirty times above the error
 _LOOSEST_TOL = 1e-7  # by default, however long the tails: a hundredth of what is refused
 _RARE_TOL = 1e-14  # in the tilted norm, for a solve that is made for rare values
-_DEARER = 8.0  # times the first solve's work, which another route may take
-_CHEAP = 2e10  # work that is always worth a rare value's digits: two seconds
+_DEARER = 8.0  # times the work of the first route, which another may take if that fails
+_CHEAP = 2e10  # work that is always worth trying: two seconds
 _LENGTHENING, _MOST_LENGTHENINGS = 3.0, 3  # of a tail: each costs some ten poles
 _LONG_ENOUGH = 3.0  # an exponent past which tails are all alike to a basis
 
@@ -30,8 +29,8 @@ _LONG_ENOUGH = 3.0  # an exponent past which tails are all alike to a basis
 class Projection:
     """Solves a walk by any route, under the settings that held when it was made."""
 
-    def __init__(self, analysis: Analysis, tol: float | None, most_work: float = math.inf) -> None:
-        self._analysis, self._most_work = analysis, most_work
+    def __init__(self, analysis: Analysis, tol: float | None) -> None:
+        self._analysis = analysis
         self._size_limit = current_size_limit()
         self._tails = analysis.cautious_exponents or guessed_tails(analysis)
         self._rounding = EPS * (1 + 1 / min(self._tails)) ** 2
@@ -39,25 +38,37 @@ class Projection:
         self._tol = max(
             tol or 0.0, _FINEST_TOL, min(self._rounding, _LOOSEST_TOL), current_tolerance()
         )
-        self._is_loose = self._tol in (tol, current_tolerance())
-        self.routes = routes_by_cost(analysis.table, self._tails, self._tol)
-        """With each count as the level, the cheapest first."""
 
-    def can_take(self, route: Route) -> bool:
-        table, routes = self._analysis.table, (self.routes[0], route)
-        first, this = (expected_work(table, each.level, self._tails, self._tol) for each in routes)
-        return this <= max(_DEARER * first, _CHEAP)
+    @property
+    def routes(self) -> list[Route]:
+        """With each count as the level, the cheapest first, and without any that is far dearer."""
+        routes = routes_by_cost(self._analysis.table, self._tails, self._tol)
+        most = max(_DEARER * self._work(routes[0], self._tol), _CHEAP)
+        return [route for route in routes if self._work(route, self._tol) <= most]
 
-    def solve(self, route: Route, control: Control, for_rare: bool = True) -> ProjectedSolve:
-        tails, tol = list(self._tails), self._tol
-        if for_rare and not self._is_loose:
-            tol = _RARE_TOL * (1 + 1 / min(tails))
+    def _work(self, route: Route, tol: float) -> float:
+        return expected_work(self._analysis.table, route.level, self._tails, tol)
+
+    def solve(self, route: Route, control: Control, most_work: float) -> ProjectedSolve:
+        return self._solve(route, control, self._tol, most_work, for_rare=False)
+
+    def for_rare_values(self, route: Route, most_work: float) -> ProjectedSolve:
+        """As near to rounding as is cheap, and no looser than the law's own tolerance."""
+        tol = _RARE_TOL * (1 + 1 / min(self._tails))
+        while tol < self._tol and self._work(route, tol) > most_work:
+            tol *= 10
+        return self._solve(route, Control(), min(tol, self._tol), most_work, for_rare=True)
+
+    def _solve(
+        self, route: Route, control: Control, tol: float, most_work: float, for_rare: bool
+    ) -> ProjectedSolve:
+        tails = list(self._tails)
         for lengthened in count():
             walk = ProjectedWalk(self._analysis, route, tails, for_rare)
             noise = min(self._rounding / walk.rarest, _LOOSEST_TOL)
             try:
                 with size_limit(self._size_limit), np.errstate(all="ignore"):
-                    growth = Growth(walk, tol, noise, self._most_work)
+                    growth = Growth(walk, tol, noise, most_work)
                     grown = growth.run(control, is_wary=lengthened < _MOST_LENGTHENINGS)
                 break
             except LongerTail as found:

@@ -50,18 +50,17 @@ class QTArithmetic:
         table = analysis.table
         return table.is_plain and max(table.jumps)[0] >= -1
 
-    def can_take(self, route: Route) -> bool:
-        return self._analysis.table.jumps[route.level][0] >= -1
-
     @property
     def routes(self) -> list[Route]:
         """The cheaper first."""
-        routes = filter(self.can_take, (Route(0, EVEN_SHARE), Route(1, EVEN_SHARE)))
-        return sorted(routes, key=self.work)
+        routes = sorted((Route(level, EVEN_SHARE) for level in (0, 1)), key=self.work)
+        return [route for route in routes if self.work(route) < math.inf]
 
     def work(self, route: Route) -> float:
         """Supports grow as the phase's tail lengthens; products, as the level's jumps do."""
         table, level = self._analysis.table, route.level
+        if table.jumps[level][0] < -1:
+            return math.inf
         support = _CALL_TERMS + _DECAY_LENGTHS / self._tails[1 - level] + 2 * table.depth[1 - level]
         jump = max(table.jumps[level][1], 1)
         reduction = min(_REDUCTION_STEPS * (1 + jump) ** _JUMP_POWER, _LINEAR_STEPS * jump)
@@ -86,6 +85,11 @@ class QTArithmetic:
         found = self.solve(route, control)
         flatter = route.flattened(found.law.amplification)
         return self._well_tilted(flatter, control) if flatter else found
+
+    def for_rare_values(self, route: Route, most_work: float) -> "QTSolve":
+        if self.work(route) > most_work:
+            raise SizeLimitError("this route takes more work than a rare value is worth")
+        return self.solve(route, Control())
 
     def solve(self, route: Route, control: Control, roughness: float = 1.0) -> "QTSolve":
         with tolerance(roughness * self._tolerance), size_limit(self._size_limit):
@@ -132,7 +136,7 @@ class QTSolve(Solve):
 
     def __init__(self, solver: QTArithmetic, route: Route, law: QTLaw, noise: float) -> None:
         self._solver, self.route, self.law = solver, route, law
-        self.size, self.noise = law.size, noise * law.spread
+        self.size, self.noise, self.work = law.size, noise * law.spread, solver.work(route)
 
     def sums(self, probes: Sequence[Probe]) -> Array:
         return self.law.sums(probes)

@@ -1,6 +1,7 @@
 """What takes more than one solve of a walk: values too rare for the first to resolve."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -10,12 +11,15 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 
 from ..laws.probes import Estimated, Law, Probe
-from ..solvers.control import Control
 from .analysis import Analysis
 from .observed_decay import observed_rate
-from .tilt import EVEN_SHARE, FLAT_SHARE, STEEP_SHARE, Route
+from .tilt import EVEN_SHARE, FLAT_SHARE, STEEP_SHARE, THREE_COUNT_SHARE, Route
 
 _FURTHER_SHARES = 0.96, 0.04, 0.7, 0.3  # the ends for heavy traffic, and the gaps for single states
+_THREE_COUNT_SHARES = 0.45, THREE_COUNT_SHARE, 0.7  # the last serves counts that move apart
+_DEARER = 4.0  # times the first solve's work, which another may take
+_ALL_ROUTES = 3e10  # work that rare values are worth in any case, for one solve or for many: 2 s
+_FEWEST_ROUTES = 3
 FAILURES = SizeLimitError, ConvergenceError, np.linalg.LinAlgError
 """What ends one route, and may spare another."""
 
@@ -24,13 +28,15 @@ class Solve(Law):
     """The law by one route."""
 
     route: Route
+    work: float
+    """The multiplications that it took, about."""
     noise: float
     """What rounding could do to it, as far as the rates and the tails show with no further work."""
 
 
 class Solver(Protocol):
-    def can_take(self, route: Route) -> bool: ...
-    def solve(self, route: Route, control: Control) -> Solve: ...
+    def for_rare_values(self, route: Route, most_work: float) -> Solve:
+        """Raises one of FAILURES if it cannot take the route with that much work."""
 
 
 class Refined(Law):
@@ -45,15 +51,16 @@ class Refined(Law):
     ) -> None:
         self.first, self._solvers, self._analysis = first, solvers, analysis
         self.method, self.size, self.tol = first.method, first.size, tol
-        self._solves: dict[Route, Solve | None] = {first.route: first}
+        self._solves: dict[Route, Solve | None] = {}
 
     def sums(self, probes: Sequence[Probe]) -> Array:
         return self.first.sums(probes)
 
     def estimates(self, probes: Sequence[Probe], phases: Array) -> Iterator[Estimated]:
         yield from self.first.estimates(probes, phases)
-        for route in self._routes(probes):
-            if route != self.first.route and (other := self._solve(route)):
+        affordable = max(_FEWEST_ROUTES, int(_ALL_ROUTES / self.first.work))
+        for route in self._routes(probes)[:affordable]:
+            if other := self._solve(route):
                 try:
                     *_, best = other.estimates(probes, phases)
                 except FAILURES:
@@ -61,13 +68,13 @@ class Refined(Law):
                 yield best
 
     def _routes(self, probes: Sequence[Probe]) -> list[Route]:
-        """The likeliest first. With three counts, solves are too dear to try the others."""
+        """The likeliest first."""
         axes = sorted(range(len(probes)), key=lambda axis: probes[axis].sums_out)
         asked, *others = axes
         if len(others) > 1:
-            share = self.first.route.share
-            own = [Route(asked, share), Route(asked, FLAT_SHARE)]
-            return own if probes[others[0]].sums_out else [Route(axis, share) for axis in axes]
+            if probes[others[0]].sums_out:
+                return [Route(asked, share) for share in (THREE_COUNT_SHARE, FLAT_SHARE)]
+            return [Route(axis, share) for share in _THREE_COUNT_SHARES for axis in axes]
         pairs = [(asked, EVEN_SHARE), (others[0], STEEP_SHARE), (asked, FLAT_SHARE)]
         pairs += [(asked, STEEP_SHARE), (others[0], EVEN_SHARE), (others[0], FLAT_SHARE)]
         pairs += [(axis, share) for share in _FURTHER_SHARES for axis in axes]
@@ -75,13 +82,10 @@ class Refined(Law):
 
     def _solve(self, route: Route) -> Solve | None:
         if route not in self._solves:
-            found = None
+            found, most_work = None, max(_DEARER * self.first.work, _ALL_ROUTES)
             for solver in self._solvers:
-                if not found and solver.can_take(route):
-                    try:
-                        found = solver.solve(route, Control())
-                    except FAILURES:
-                        continue  # whoever asked warns of what no route resolves
+                with suppress(*FAILURES):  # whoever asked warns of what no route resolves
+                    found = found or solver.for_rare_values(route, most_work)
             self._solves[route] = found
         return self._solves[route]
 

@@ -1,5 +1,7 @@
 """The stationary law of a model with two or three counts: which route takes it there."""
 
+import math
+
 from qtoeplitz import ConvergenceError, SizeLimitError
 
 from ..errors import warn
@@ -42,32 +44,32 @@ def stationary_law(analysis: Analysis, method: str, tol: float | None, control: 
     if tol is None and len(analysis.table.axes) > 2:
         tol = THREE_COUNT_TOL
     if method == "projection" or not QTArithmetic.serves(analysis):
-        return _by_projection(analysis, Projection(analysis, tol), tol, control)
+        return _by_projection(analysis, tol, control)
     full = QTArithmetic(analysis, tol)
-    projection = Projection(analysis, tol, max(_PATIENCE * full.work(full.routes[0]), _BRIEF))
     failure: Exception | None = None
     if method == "auto":
         try:
-            return _by_projection(analysis, projection, tol, control)
+            most_work = max(_PATIENCE * full.work(full.routes[0]), _BRIEF)
+            return _by_projection(analysis, tol, control, most_work)
         except FAILURES as error:
             failure = error
     try:
         first = _checked(full.first(control), tol)
     except SizeLimitError as error:
         raise failure or error from None
-    return Refined(first, [projection, full], analysis, tol or 0.0)
+    return Refined(first, [Projection(analysis, tol), full], analysis, tol or 0.0)
 
 
 def _by_projection(
-    analysis: Analysis, projection: Projection, tol: float | None, control: Control
+    analysis: Analysis, tol: float | None, control: Control, most_work: float = math.inf
 ) -> Law:
     """By the cheapest route that passes."""
-    failures: list[Exception] = []
-    for route in filter(projection.can_take, projection.routes):
+    projection, failures = Projection(analysis, tol), list[Exception]()
+    for route in projection.routes:
         try:
-            found = projection.solve(route, control, for_rare=False)
+            found = projection.solve(route, control, most_work)
             while flatter := found.route.flattened(found.law.amplification):
-                found = projection.solve(flatter, control, for_rare=False)
+                found = projection.solve(flatter, control, most_work)
             return Refined(_checked(found, tol), [projection], analysis, tol or 0.0)
         except SizeLimitError:
             raise
