@@ -91,7 +91,7 @@ class PoleSearch:
     def is_astray(self) -> bool:
         """Whether the last solve had hardly a digit, where many were promised."""
         order, error = self._seen or (1, 0.0)
-        return self._has_roots and error > max(_POOR, _ASTRAY * self._poles.error(order))
+        return error > max(_POOR if self._has_roots else 1.0, _ASTRAY * self._poles.error(order))
 
     def adapt(self, typical: float, falls_short: bool) -> None:
         """Take the pole that the last solve shows as the next: it often has most of the mass."""

@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from qtoeplitz import size_limit
+from qtoeplitz import SizeLimitError, size_limit
 from qtoeplitz.support.truncation import EPS, current_size_limit, current_tolerance
 
 from ..solvers.control import Control
@@ -13,7 +13,8 @@ from .growth import Growth, LongerTail
 from .guessed_tails import guessed_tails
 from .projected_solve import ProjectedSolve
 from .projected_walk import ProjectedWalk
-from .projection_cost import expected_work, routes_by_cost
+from .projection_cost import expected_work, routes_by_cost, scaled_limit
+from .theory.verdicts import UNDECIDED
 from .tilt import Route
 
 THREE_COUNT_TOL = 1e-8  # the work is the sixth power of the digits
@@ -50,7 +51,21 @@ class Projection:
         return expected_work(self._analysis.table, route.level, self._tails, tol)
 
     def solve(self, route: Route, control: Control, most_work: float) -> ProjectedSolve:
-        return self._solve(route, control, self._tol, most_work, for_rare=False)
+        verdict = self._analysis.verdict
+        if verdict.kind != UNDECIDED:
+            return self._solve(route, control, self._tol, most_work, for_rare=False)
+        # Only a fine solve tells an unstable model from a stable one. But a tail that merely seems
+        # geometric would take poles up to the limits, and still fail.
+        tol = min(self._tol, THREE_COUNT_TOL)
+        patience = scaled_limit(max(_CHEAP, self._work(route, tol)))
+        try:
+            return self._solve(route, control, tol, min(most_work, patience), for_rare=False)
+        except SizeLimitError:
+            raise SizeLimitError(
+                f"no law passed the check within the limits on work, and drifts do not decide if "
+                f"there is one: {verdict.doubt}. The model may be unstable, or have tails that do "
+                "not fall geometrically; lower the load, or raise qtoeplitz.size_limit"
+            ) from None
 
     def for_rare_values(self, route: Route, most_work: float) -> ProjectedSolve:
         """As near to rounding as is cheap, and no looser than the law's own tolerance."""

@@ -32,12 +32,12 @@ class Cost(NamedTuple):
 
     def fits(self, table: MoveTable) -> bool:
         most = MOST_PLAIN_WORK if table.is_plain else MOST_WORK
-        return within_limit(self.work, most) and within_limit(self.entries, MOST_ENTRIES)
+        return self.work <= scaled_limit(most) and self.entries <= scaled_limit(MOST_ENTRIES)
 
 
-def within_limit(amount: float, limit: float) -> bool:
+def scaled_limit(limit: float) -> float:
     """The limits grow and shrink with `qtoeplitz.size_limit`."""
-    return amount <= limit * current_size_limit() / DEFAULT_SIZE_LIMIT
+    return limit * current_size_limit() / DEFAULT_SIZE_LIMIT
 
 
 def _expected_poles(exponent: float, rise: int, error: float) -> int:

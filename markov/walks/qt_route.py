@@ -16,7 +16,7 @@ from ..solvers.control import Control
 from ..solvers.ladder import ladder
 from .analysis import Analysis
 from .jump_chain import extreme_chances, generator_of, layers
-from .projection_cost import within_limit
+from .projection_cost import scaled_limit
 from .qt_blocks import level_blocks
 from .qt_law import QTLaw
 from .refinement import Solve
@@ -68,11 +68,11 @@ class QTArithmetic:
 
     def first(self, control: Control) -> "QTSolve":
         best, *others = self.routes
-        if not within_limit(work := self.work(best), _MOST_WORK):
+        if (work := self.work(best)) > scaled_limit(_MOST_WORK):
             raise SizeLimitError(
                 f"full QT arithmetic would take some {work:.0e} multiplications here, past "
-                f"the limit of {_MOST_WORK:.0e}; lower the load, shorten the jumps or the "
-                "boundary, or raise qtoeplitz.size_limit"
+                f"the limit of {scaled_limit(_MOST_WORK):.0e}; lower the load, shorten the jumps "
+                "or the boundary, or raise qtoeplitz.size_limit"
             )
         found = self._well_tilted(best, control)
         if others and found.law.gain > _WORST_GAIN:

@@ -280,3 +280,35 @@ def test_tails_that_theory_does_not_give_are_found_by_solving(monkeypatch):
     guessed = chain().stationary()
     assert guessed.mean() == approx(means, rel=1e-10)
     assert np.log(guessed.decay_rates) == approx(np.log(rates), rel=0.1)
+
+
+def test_a_tail_that_is_not_geometric_is_refused_at_any_tol():
+    """Each visit to a draws a speed, and the slow one lets the round grow: a power law."""
+
+    def moves(a, b, server):
+        yield from [((a + 1, b, server), 1), ((a, b + 1, server), 1)]
+        if server != "b":
+            yield (a - 1, b, server) if a else (a, b, "b"), {"quick": 9, "slow": 1.5}[server]
+        elif b:
+            yield (a, b - 1, "b"), 2
+        else:
+            yield from [((a, b, "quick"), 9), ((a, b, "slow"), 1)]
+
+    chain = Chain(moves, start=(0, 0, "b"), homogeneous_from={"a": 1, "b": 1})
+    with pytest.raises(qt.SizeLimitError, match="may be unstable"):
+        chain.stationary(tol=1e-2)
+
+
+def test_a_restart_far_out_with_phases():
+    def moves(x, y, on):
+        yield from [((x + 1, y, on), 2 * on), ((x, y, not on), 1), ((25, 25, on), 0.05)]
+        yield from [((x - 1, y + 1, on), 2 * (x > 0)), ((x, y - 1, on), 3 * (y > 0))]
+
+    pi = Chain(moves, start=(0, 0, True), homogeneous_from={"x": 1, "y": 1}).stationary()
+    first = truncated(
+        lambda x, on: [((s[0], s[2]), r) for s, r in moves(x, 1, on)],
+        (0, True),
+        lambda x, _: x < 150,
+    )
+    assert pi.mean("x") == approx(sum(x * p for (x, _), p in first.items()), rel=1e-11)
+    assert pi.error_estimate < 1e-10
