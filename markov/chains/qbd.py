@@ -1,8 +1,7 @@
 """Quasi-birth-and-death processes."""
 
+from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from qtoeplitz import QT
 from qtoeplitz.support.immutable import freeze
@@ -86,7 +85,9 @@ def _stopped(down: Any, local: Any, time: Time | None, normalize: bool) -> Any:
     """local + down. Blocks that do not fit each other are named later, when all are read."""
     shape = next((block.shape for block in (down, local) if isinstance(block, QT)), None)
     if shape is not None:
-        down, local = (QT(b, shape=shape) if np.isscalar(b) else b for b in (down, local))
+        down, local = (
+            QT(float(b), shape=shape) if isinstance(b, Real) else b for b in (down, local)
+        )
         fit = all(isinstance(block, QT) and block.shape == shape for block in (down, local))
         return local + down if fit else local
     down, local = as_block(down, "down"), as_block(local, "local")

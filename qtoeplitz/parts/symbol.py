@@ -54,7 +54,7 @@ class Symbol(Frozen):
             runs = [(first + int(used[0]), values[used[0] : used[-1] + 1])] if len(used) else []
         low = min([0, *(power for power, _ in runs)])
         high = max([0, *(power + len(run) - 1 for power, run in runs)])
-        check_length(high - low + 1, f"a symbol with the powers {low} to {high}")
+        check_length(high - low + 1, f"a symbol whose band spans the powers {low} to {high}")
         dense = np.zeros(high - low + 1, values.dtype)
         for power, run in runs:
             dense[power - low : power - low + len(run)] = run
