@@ -19,6 +19,7 @@ notebooks: .venv/notebooks
 
 pictures: .venv/test
 	$(BIN)/python docs/pictures/draw.py
+	$(BIN)/python docs/pictures/poles.py
 
 .venv/runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
