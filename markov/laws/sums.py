@@ -62,6 +62,8 @@ class Geometric:
     def at(self, offsets: Array) -> Array:
         """v M^n for each n."""
         last = int(offsets[-1])
+        if not last:
+            return self.v[None].repeat(len(offsets), 0)
         if last < len(self.v) // _SPARSE and len(self._squares) < last.bit_length():
             steps = [self.v]  # a square costs as much as all these steps
             for _ in range(last):
@@ -75,7 +77,7 @@ class Geometric:
         for bit in range((last - first).bit_length()):
             later = rows[2**bit : 2 ** (bit + 1)]
             np.matmul(rows[: len(later)], self.square(bit), later)
-        return rows if len(rows) == len(offsets) else rows[offsets - first]
+        return rows[offsets - first]
 
     def _scattered(self, offsets: Array) -> Array:
         found = np.tile(self.v, (len(offsets), 1))
@@ -113,8 +115,6 @@ def continued_sums(rows: Array, tail: Geometric, probe: Probe) -> Array:
         if near < len(out):
             out[near:] = tail.sums(probe._replace(starts=probe.starts[near:] - count))[..., :width]
         return out
-    offsets, places = np.unique(np.maximum(probe.starts - count, 0), return_inverse=True)
-    far = tail.sums(probe._replace(starts=offsets))[..., :width]
-    out = far[places]
-    out[:near] = tabulated_sums(rows, probe._replace(starts=probe.starts[:near]), far[0])
-    return out
+    starts, A, b = probe
+    far = tail.sums(Probe(np.concatenate(([0], starts[near:] - count)), A, b))[..., :width]
+    return np.concatenate((tabulated_sums(rows, Probe(starts[:near], A, b), far[0]), far[1:]))

@@ -1,9 +1,9 @@
 """The poles of one projected count: how many a given error takes, and what solves teach of that.
 
 With single steps up, the singularities that matter are as a rule real: the kernel's complex roots
-tell of far levels, which have little mass. Where blocks are large, with phases or three counts, the
-roots are therefore taken in only if the real poles fall short. A plain walk's blocks are small, and
-it weighs them in from the start, which makes its first prediction good.
+tell of far levels, which have little mass. The roots are therefore taken in only if the real poles
+fall short. But where two counts move together the law has a ridge, whose far levels do count. A
+plain walk then weighs the roots in from the start, which makes its first prediction good.
 """
 
 import math
@@ -36,7 +36,9 @@ class PoleSearch:
         """The digits that the last solve's terms lost to each pole, in base e; and if too few."""
         self._angles = _ANGLES[len(walk.thetas) - 1]
         is_single = walk.table.rise[k + 1] == 1
-        self._has_roots = not is_single or walk.table.is_plain
+        self._has_roots = not is_single or (
+            walk.table.is_plain and (walk.for_rare or walk.moves_together)
+        )
         weight = _ROOT_WEIGHT if is_single and not walk.for_rare else 1.0
         real, coarse = segment(walk.ends[k]), 0
         while True:

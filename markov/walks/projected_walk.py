@@ -18,6 +18,7 @@ from .projected_axis import Axis
 from .projected_blocks import ProjectedChain, square
 from .projected_law import ProjectedLaw
 from .projection_cost import Cost, cost
+from .table import to
 from .tilt import EVEN_SHARE, FLAT_SHARE, Route, tilt_exponent
 
 _HEAVY = 0.05  # an exponent of the level under which doing without the shift costs three digits
@@ -69,6 +70,17 @@ class ProjectedWalk:
         if ((end < abs(roots)) & (abs(roots) < self.thetas[k] ** -0.5)).any():
             roots = kernel_roots(rates, k + 1, [1.0, *radii[1:]], self._tilts[0], angles)
         return roots[abs(roots) <= end]
+
+    @property
+    def moves_together(self) -> bool:
+        """Whether two counts are reset, or tend to change the same way, far from the axes."""
+        together = 0.0
+        for (dx, dy), chances in self._layers[-1].chances.items():
+            if chance := chances[-1].sum():
+                together += (
+                    math.inf if isinstance(dx, to) or isinstance(dy, to) else chance * dx * dy
+                )
+        return together > 0
 
     def cost(self, orders: Sequence[int]) -> Cost:
         return cost(self.table, 0, orders, self.tails[0])
