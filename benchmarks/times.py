@@ -1,5 +1,4 @@
-"""A hundred points of the tail of a customer's time, from importlib.util import find_spec
-from typing the model to the last point."""
+"""A hundred points of the tail of a customer's time, from typing the model to the last point."""
 
 import math
 import warnings

@@ -21,6 +21,10 @@ _SUSPECT = 1e-8  # rounding that could reach this is measured at once
 _UNMEASURED = 1e-12  # a tol under this is rounding's own, and is met as nearly as may be
 
 
+class _PastBothRoutes(ConvergenceError, SizeLimitError):
+    """The projection did not converge, and full QT arithmetic is past its limit."""
+
+
 def analysed(table: MoveTable) -> Analysis:
     return Analysis(table, face_law)
 
@@ -56,6 +60,9 @@ def stationary_law(analysis: Analysis, method: str, tol: float | None, control: 
     try:
         first = _checked(full.first(control), tol)
     except SizeLimitError as error:
+        if isinstance(failure, ConvergenceError):
+            both = f"{failure}. The other route is closed too: {error}"
+            raise _PastBothRoutes(both, failure.iterate, failure.history) from None
         raise failure or error from None
     return Refined(first, [Projection(analysis, tol), full], analysis, tol or 0.0)
 

@@ -123,7 +123,8 @@ class States:
             return False
         warn(
             f"a walk passes its two coordinates in order, so the parameter {first[0]} of f gets x, "
-            f"and {first[1]} gets y; write them as (x, y), and any others after those"
+            f"and {first[1]} gets y; write them as (x, y), and any others after those",
+            UserWarning,
         )
         return True
 

@@ -251,7 +251,7 @@ def test_calls_of_walks_go_by_position(tandem):
     assert tandem.marginal(axis=1).mean() == approx(1)
     for f in lambda i, j: i - j, np.subtract, lambda *state: state[0] - state[1]:
         assert tandem.expect(f=f) == approx(1)
-    with pytest.warns(RuntimeWarning, match="in order"):
+    with pytest.warns(UserWarning, match="in order"):
         assert tandem.expect(lambda y, x: y - x) == approx(1)
     assert pickle.loads(pickle.dumps(tandem.after((1, 0)))).mean() == approx([3, 1])
 

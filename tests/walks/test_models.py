@@ -312,4 +312,4 @@ def test_bad_walks_are_named(build, words):
 
 def test_work_past_the_size_limit_is_refused_at_once():
     with pytest.raises(qt.SizeLimitError, match="size_limit"):
-        gallery.jackson(*symmetric(1 - 1e-7)).stationary(method="qt")
+        gallery.jackson(*symmetric(1 - 1e-7)).stationary()
