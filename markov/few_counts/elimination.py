@@ -55,7 +55,8 @@ def stationary_vector(rates: csr_array, tol: float | None = None) -> Solved:
     rise = int((targets - sources).max(initial=0))
     size = min(max(rise, _GROUP), _WIDEST_GROUP)
     if _fill(sources // size, targets // size) * size**2 > _MOST_ENTRIES:
-        vector, errors, method = _by_sparse_solver(rates, rise, max(tol or 0.0, _ACCEPTED_BOUND))
+        front = _widest_front(sources, targets)
+        vector, errors, method = _by_sparse_solver(rates, front, max(tol or 0.0, _ACCEPTED_BOUND))
         size = count
     else:
         vector = in_groups(lambda least: _by_censoring(rates, max(min(rise, size), least)))
@@ -80,6 +81,13 @@ def _fill(rows: Array, columns: Array) -> int:
     return int((lowest + last - 2 * own + 1).sum())
 
 
+def _widest_front(sources: Array, targets: Array) -> int:
+    """The most states, before some point, that are linked to states after it. LU costs its cube."""
+    last = np.arange(sources.max() + 1)
+    np.maximum.at(last, np.minimum(sources, targets), np.maximum(sources, targets))
+    return int((1 - np.bincount(last)).cumsum().max())
+
+
 def _by_censoring(rates: csr_array, size: int) -> Array:
     ends = np.append(np.arange(size, rates.shape[0], size), rates.shape[0])
     weights = [np.ones(length) for length in np.diff(ends, prepend=0)]
@@ -87,14 +95,14 @@ def _by_censoring(rates: csr_array, size: int) -> Array:
     return vector / vector.sum()
 
 
-def _by_sparse_solver(rates: csr_array, band: int, allowed: float) -> tuple[Array, Array, str]:
+def _by_sparse_solver(rates: csr_array, front: int, allowed: float) -> tuple[Array, Array, str]:
     """With the flow out of one state pinned to 1, the flows out of the others solve (I - P') x = b.
 
     The inverse of I - P' is nonnegative, so applied to the residual's size it bounds the error.
     """
     leaving, pin, bound = rates.sum(axis=1), 0, math.inf
     jumps = (diags_array(1 / leaving) @ rates).T.tocsr()
-    if band > _WIDEST_FACTORED:  # an iteration, unlike LU, learns nothing from a rare pin
+    if front > _WIDEST_FACTORED:  # an iteration, unlike LU, learns nothing from a rare pin
         flows = np.ones(len(leaving))
         for _ in range(_PIN_STEPS):
             flows = (flows + jumps @ flows) / 2
@@ -102,7 +110,7 @@ def _by_sparse_solver(rates: csr_array, band: int, allowed: float) -> tuple[Arra
     for _ in range(_PINS):
         others = np.delete(np.arange(len(leaving)), pin)
         P, b = jumps[others][:, others], jumps[:, [pin]].toarray()[others, 0]
-        solve = (_factored if band <= _WIDEST_FACTORED else _iterated)(P)
+        solve = (_factored if front <= _WIDEST_FACTORED else _iterated)(P)
         x = solve(b)
         for _ in range(2):
             x += solve(b + P @ x - x)

@@ -106,7 +106,8 @@ class NeverRepeating:
                 )
         if len(cut.classes) > 1:
             raise reducible("2 or more", *(cut.shown(int(own[0])) for own in cut.classes))
-        law = CutLaw(*cut.rows, cut.solved[1], loss, progress.history[-1].error_estimate)
+        masses, errors = cut.rows
+        law = CutLaw(masses, errors, cut.solved[1], loss, progress.history[-1].error_estimate)
         law.tol = control.tol or 0.0
         return law, cut.table
 

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+from qtoeplitz import SizeLimitError
 from qtoeplitz.support.immutable import cached_property
 
 from ..blocks.reading import Time, checked_time
-from ..errors import ModelError
+from ..errors import KINDS, ModelError
 from ..few_counts.never_repeating import NeverRepeating
 from ..few_counts.no_count import NoCount
 from ..few_counts.one_count import OneCount
 from ..laws.probes import Law
 from ..solvers.control import Control
-from ..walks.stability import Verdict
+from ..walks.analysis import Analysis
+from ..walks.routes import analysed, check_method
 from ..walks.table import Coordinates, MoveTable
+from ..walks.theory.verdicts import UNDECIDED, NoDriftError, Verdict
+from .bounded import depth_past_bounds
 from .exploring import check_box, explored
 from .levels import FIRST_LEVELS, Levels
 from .model import Model, without_events
@@ -82,11 +87,31 @@ class Chain(Model):
             return OneCount(self._table, (self._start[0][0], 0))
         return None if self._depth else NoCount(self._table)
 
+    @cached_property
+    def _analysis(self) -> Analysis:
+        found = analysed(self._table)
+        with suppress(ModelError):
+            if found.verdict.kind == KINDS[-1]:
+                return found
+        depth = depth_past_bounds(self._table, (self._start[0], 0), self._depth)
+        if depth != self._depth:
+            with suppress(ModelError, SizeLimitError):  # as when pickling has lost the function
+                table = explored(self._reader, [self._start], depth, self._table.coordinates.phases)
+                return analysed(without_events(table[0], self._dropped))
+        return found
+
     def _verdict(self) -> Verdict:
-        return super()._verdict() if self._few_counts is None else self._few_counts.verdict
+        if self._few_counts is not None:
+            return self._few_counts.verdict
+        try:
+            return super()._verdict()
+        except NoDriftError as error:
+            return self._analysis.last_resort(Verdict(UNDECIDED, doubt=str(error)))
 
     def _law(self, method: str, tol: float | None, control: Control) -> tuple[Law, MoveTable]:
         if self._few_counts is None:
+            check_method(method, tol)
+            self._verdict().require_stable()
             return super()._law(method, tol, control)
         if method != "auto":
             raise ValueError(

@@ -79,7 +79,7 @@ class Model(Timing, Summarized):
 
     def _law(self, method: str, tol: float | None, control: Control) -> tuple[Law, MoveTable]:
         """The stationary law, and the table whose states it is over."""
-        return stationary_law(self._analysis, method, tol, control), self._table
+        return stationary_law(self._analysis, method, tol, control), self._analysis.table
 
     def _table_reaching(self, states: Sequence[Any], levels: int = 0) -> MoveTable:
         """The table with all that these states lead to. Each is a tuple in the user's order.

@@ -55,10 +55,7 @@ class Analysis:
 
     @cached_property
     def verdict(self) -> Verdict:
-        found = self._verdict_by_drifts()
-        if found.kind == UNDECIDED and not found.reason:
-            with suppress(ModelError, SizeLimitError):  # no one closed class is known
-                found = found._replace(reason=self._sum_that_never_falls())
+        found = self.last_resort(self._verdict_by_drifts())
         origin = self.table.cells.flat[0]
         if found.reason and any(leaving_rate(*state) for state in origin.items()):
             self._refuse_if_stable_where_reached(found.reason)
@@ -89,15 +86,22 @@ class Analysis:
             return []
         return AxisSide(self._flat, axis, Analysis).regimes(self._solve)
 
+    def last_resort(self, found: Verdict) -> Verdict:
+        """This decides a cycle that neither grows nor shrinks."""
+        if found.kind == UNDECIDED and not found.reason:
+            with suppress(ModelError, SizeLimitError):  # no one closed class is known
+                return found._replace(reason=self._sum_that_never_falls())
+        return found
+
     def _sum_that_never_falls(self) -> str:
-        """The last resort, which decides a cycle that neither grows nor shrinks."""
         shape = list(self.table.cells.shape)
         drifts = StateDrifts(self._flat, box(shape))
         weights = drifts.never_falling(folded(self.recurrent, shape).ravel()[drifts.states])
         if weights is None:
             return ""
         names = [name for name, w in zip(self.table.coordinates.count_names, weights) if w]
-        return f"a weighted sum of {listed(names)} drifts up in some states, and down in none"
+        subject = names[0] if len(names) == 1 else f"a weighted sum of {listed(names)}"
+        return f"{subject} drifts up in some states, and down in none"
 
     def _refuse_if_stable_where_reached(self, reason: str) -> None:
         for axis, name in enumerate(self.table.coordinates.count_names):

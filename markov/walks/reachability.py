@@ -69,9 +69,9 @@ def recurrent_states(flat: FlatMoves) -> Array:
         ahead = reached(forth, start)
         if not (common & ahead).any():
             raise ModelError(
-                f"the walk is reducible: from {named(start)} it never reaches "
-                f"{named(int(common.argmax()))}, so no stationary law is unique; look for "
-                "a missing move, or divide the steps by their common factor"
+                f"the chain is reducible, with several closed classes: from {named(start)} it "
+                f"never reaches {named(int(common.argmax()))}, so no stationary law is unique; "
+                "look for a missing move, or divide the steps by their common factor"
             )
         common &= ahead
         goal = _middle(common & starts if (common & starts).any() else common)

@@ -11,7 +11,7 @@ import markov
 from markov import Chain
 from markov.few_counts import elimination
 
-from ..truncation import truncated
+from ..truncation import explored, truncated
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -239,3 +239,15 @@ def test_a_threshold_that_sets_off_a_long_climb():
 def test_a_high_start_keeps_its_parity(start):
     pi = one(lambda n: [(n + 2, 1), (n - 2, 2 * (n > 1))], 2, start).stationary()
     assert pi[start % 2] == approx(0.5)
+
+
+def test_a_cube_is_judged_by_its_cross_section():
+    """Its states are numbered so that each move leads only a third of a cross-section ahead."""
+
+    def moves(a, b, c):
+        yield from [((a + 1, b, c), a < 9), ((a - 1, b + 1, c), a > 0 and b < 9)]
+        yield from [((a, b - 1, c + 1), b > 0 and c < 9), ((a, b, c - 1), c > 0)]
+
+    _, edges = explored(moves, (0, 0, 0), lambda *_: True)
+    sources, targets = np.array([edge[:2] for edge in edges]).T
+    assert (targets - sources).max() < 50 < 90 < elimination._widest_front(sources, targets) < 120

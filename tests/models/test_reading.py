@@ -10,7 +10,14 @@ import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 
-from markov import Chain, ModelError, QuarterPlaneWalk, SizeLimitError, to
+from markov import (
+    Chain,
+    ModelError,
+    NotPositiveRecurrentError,
+    QuarterPlaneWalk,
+    SizeLimitError,
+    to,
+)
 from markov.models import exploring
 
 
@@ -235,3 +242,35 @@ def test_plots_name_the_counts():
 def test_only_two_counts_have_a_choice_of_method():
     with pytest.raises(ValueError, match="only with two counts"):
         Chain(queue, start=0, homogeneous_from={"jobs": 7}).stationary(method="qt")
+
+
+def test_counts_that_the_start_keeps_bounded_have_no_drift_to_blame():
+    def closed(a, b):
+        return [((a + 1, b - 1), b > 0), ((a - 1, b + 1), 2 * (a > 0))]
+
+    def constant(a, b):
+        return [((a + 1, b), 0.5), ((a - 1, b), a > 0)]
+
+    pi = Chain(closed, start=(5, 0), homogeneous_from=BOTH).stationary()
+    assert [pi[a, 5 - a] for a in range(6)] == approx(0.5 ** np.arange(6) * 32 / 63)
+    assert Chain(constant, start=(0, 3), homogeneous_from=BOTH).stationary().mean() == approx(
+        [1, 3]
+    )
+    with pytest.raises(ModelError, match=r"only 501 states.*leave homogeneous_from out"):
+        Chain(closed, start=(500, 0), homogeneous_from=BOTH).stationary()
+
+
+def test_a_chain_with_no_drift_at_all_is_undecided():
+    def critical(a, b):
+        return [((a + 1, b), 1), ((a - 1, b + 1), a > 0), ((a, b - 1), b > 0)]
+
+    def pulled_back(a, b):
+        steps = [(1, 0), (0, 1), (-1, 0), (0, -1)] if a and b else [(0, 1), (1, 0)]
+        moves = [((a + da, b + db), 1) for da, db in steps]
+        return [*moves, ((a - 1, b), 9 * (a > 0 == b)), ((a, b - 1), 9 * (b > 0 == a))]
+
+    for moves, error in (critical, NotPositiveRecurrentError), (pulled_back, ModelError):
+        chain = Chain(moves, start=(0, 0), homogeneous_from=BOTH)
+        assert chain.classify() == "undecided"
+        with pytest.raises(error, match="drift"):
+            chain.stationary()

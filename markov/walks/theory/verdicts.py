@@ -34,8 +34,12 @@ class Verdict(NamedTuple):
             )
 
 
-def driftless() -> ModelError:
-    return ModelError(
-        "the walk has no interior drift at all, and no reset: if it is stable, its tails "
-        "are power laws, which QT matrices cannot hold; give one coordinate a drift"
+class NoDriftError(ModelError):
+    """Neither of two counts has a drift where both are large."""
+
+
+def driftless() -> NoDriftError:
+    return NoDriftError(
+        "the model has no interior drift at all, and no reset: if it is stable, its tails "
+        "are power laws, which no solver here can hold; give one coordinate a drift"
     )
