@@ -14,22 +14,19 @@ import numpy as np
 from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
 
-from ..blocks.gth import closed_classes, stationary_on
-from ..errors import KINDS
 from ..walks.table import Counts
 from .bases import Bases
 from .box import Box, first_sides
 from .budgets import FAILURES
-from .process import FREE, HIT, LOST, MISSED, Process
+from .leaks import Leak, is_null_recurrent, leak_of, may_escape, wanders
+from .process import HIT, LOST, MISSED, Process
 from .space import Space
 
 _AGREEMENT = 1e-10  # of two answers in a row; the later is then good to rounding, as a rule
 _GOOD_ENOUGH = 1e-8  # for a projection not to be followed by large boxes
 _NEGLIGIBLE = 1e-16
 _SMALL_BOX = 4000  # states; about the cost of a projection
-_FAR = 2  # times all that the start holds: a path may move that to another count, and come back
-_FAR_LEVELS = 2000  # where the moves never repeat, a drift may turn at any level
-_NO_DRIFT = 1e-14  # against the sum of its terms, that is rounding
+_TIGHT = 1.1  # the most that the other counts grow, as one doubles, if they do not run off too
 
 
 class Ending(NamedTuple):
@@ -82,14 +79,10 @@ def _solved(space: Space, order: int) -> tuple[Array, Array, float]:
         return masses, np.array(moments[:order]), float(space.rounding(stay)) * max(order, 1)
 
 
-def _ending(
-    process: Process, masses: Array, moments: Array, error: float, lost: float = 0.0
-) -> Ending:
-    miss = (masses[MISSED] if masses[MISSED] > process.start.noise else 0.0) + lost
-    values = (
-        np.append(min(masses[HIT], 1.0), moments + math.inf) if miss else np.append(1.0, moments)
-    )
-    return Ending(values, error, float(miss))
+def _ending(process: Process, masses: Array, moments: Array, error: float) -> Ending:
+    if masses[MISSED] > process.start.noise:
+        return Ending(np.append(min(masses[HIT], 1.0), moments + math.inf), error, masses[MISSED])
+    return Ending(np.append(1.0, moments), error, 0.0)
 
 
 def _change(new: Array, old: Array) -> float:
@@ -100,40 +93,54 @@ def _change(new: Array, old: Array) -> float:
 
 def _in_boxes(process: Process, order: int) -> Iterator[Ending | int]:
     """The size of each box before it is made, and at last the answer."""
-    sides, before, calm = first_sides(process, _NEGLIGIBLE), None, 0
-    sides = tuple(map(max, sides, process.labels.shape))
+    sides = tuple(map(max, first_sides(process, _NEGLIGIBLE), process.labels.shape))
+    history: list[tuple[Ending, Leak]] = []
     while True:
         yield math.prod(sides) * process.table.phases
         box = Box(process, sides)
         masses, moments, rounding = _solved(box, order)
         if not np.isfinite(masses).all():
             raise OverflowError("the mean time is past the largest float; give a nearer target")
-        hit, lost = masses[HIT], masses[LOST:].sum()
-        found = _ending(process, masses, moments, rounding)
-        if not lost or (found.miss and lost <= _NEGLIGIBLE * min(hit, found.miss)):
+        found, lost = _ending(process, masses, moments, rounding), masses[LOST:].sum()
+        if lost <= _NEGLIGIBLE * min(masses[HIT], found.miss):
             yield found
             return
-        if not found.miss and _wanders(box):
-            yield found._replace(values=np.append(1.0, moments + math.inf))
+        history.append((found, leak_of(box, masses)))
+        if answer := _verdict(box, history):
+            yield answer
             return
-        if before is not None:
-            hit_before, lost_before, values_before = before
-            change, tolerance = _change(found.values, values_before), _AGREEMENT + rounding
-            if max(change, lost / (hit or 1e-300)) <= tolerance and lost <= lost_before / 4:
-                yield found._replace(error=rounding + change * math.sqrt(lost / lost_before))
-                return
-            if lost > lost_before / 4 and not found.miss and _is_null_recurrent(box):
-                yield found._replace(values=np.append(1.0, moments + math.inf))
-                return
-            change = _change(np.array([hit, lost]), np.array([hit_before, lost_before]))
-            calm = calm + 1 if change <= tolerance else 0
-            if calm > (not hit) and _may_escape(box, masses[LOST:] > lost / 100):
-                yield _ending(process, masses, moments, rounding + change, lost)._replace(
-                    escape=sides
-                )
-                return
-        before = hit, lost, found.values
-        sides = box.grown(masses[LOST:], _NEGLIGIBLE * min(hit, lost))
+        sides = box.grown(masses[LOST:], _NEGLIGIBLE * min(masses[HIT], lost))
+
+
+def _verdict(box: Box, history: list[tuple[Ending, Leak]]) -> Ending | None:
+    """The answer, if the boxes so far show what becomes of the mass that leaves them."""
+    (found, leak), (earlier, before) = history[-1], history[-2:][0]
+    tolerance, endless = _AGREEMENT + found.error, np.full(len(found.values) - 1, math.inf)
+    is_lasting = leak.lost > before.lost / 4
+    if not found.miss and (wanders(box) or (is_lasting and is_null_recurrent(box))):
+        return found._replace(values=np.append(1.0, endless))
+    if leak is before:
+        return None
+    if not is_lasting:
+        change = _change(found.values, earlier.values)
+        if max(change, leak.lost / (leak.hit or 1e-300)) > tolerance:
+            return None
+        return found._replace(error=found.error + change * math.sqrt(leak.lost / before.lost))
+    if leak.far.any() and leak.aside <= _TIGHT * before.aside:
+        # One count runs off, and paths can end however far out it is. So they will, in time.
+        if not (leak.is_sure_to_end and leak.far.sum() > before.far.sum() and not leak.far.all()):
+            return None
+        hit, hit_before = (own.hit + own.lost * (leak.far[HIT] > 0) for own in (leak, before))
+        miss = found.miss + leak.lost * (leak.far[MISSED] > 0)
+        if abs(hit - hit_before) > tolerance * hit or (len(endless) and not miss):
+            return None
+        return Ending(np.append(hit if miss else 1.0, endless), tolerance, miss)
+    calm = [own for _, own in history[-2 - (not leak.hit) : -1]]
+    change = max(_change(np.array(leak[:2]), np.array(own[:2])) for own in calm)
+    if len(calm) > (not leak.hit) and change <= tolerance and may_escape(box, leak):
+        values = np.append(leak.hit, endless)
+        return Ending(values, found.error + change, found.miss + leak.lost, box.sides)
+    return None
 
 
 def _in_projections(process: Process, order: int, bases: Bases) -> list[Ending]:
@@ -153,52 +160,3 @@ def _in_projections(process: Process, order: int, bases: Bases) -> list[Ending]:
                     break
             before = np.append(own.values, own.miss)
     return [own for own in found if own.error < 1e-3]
-
-
-def _may_escape(box: Box, is_leaking: Array) -> bool:
-    """Whether a leak that stays the same as the box grows can be taken to last for ever."""
-    process = box.process
-    carried = _FAR * sum(process.start.extent(_AGREEMENT)) * max(process.table.rise)
-    least = _FAR_LEVELS if process.deeper else carried
-    if any(side < least for side, leaks in zip(box.sides, is_leaking) if leaks):
-        return False
-    return process.classify() not in (KINDS[-1], KINDS[0])
-
-
-def _is_null_recurrent(box: Box) -> bool:
-    """With two counts: a null recurrent chain is sure to hit a finite set that it can reach."""
-    process = box.process
-    far = [process.labels.take(-1, axis) for axis in process.table.axes]
-    if len(far) < 2 or any((own != FREE).any() for own in far) or (process.labels == MISSED).any():
-        return False
-    if process.classify() != KINDS[0]:
-        return False
-    solve = box.resolvent(0.0)
-    leaks = solve(box.start) * box.exits[:, LOST:].sum(axis=1)
-    return bool(solve(1.0 * (np.arange(box.size) == leaks.argmax())) @ box.exits[:, HIT] > 0)
-
-
-def _wanders(box: Box) -> bool:
-    """Whether one count leaves the box with no drift, and so returns in an infinite mean time."""
-    process, m = box.process, box.shape[-1]
-    if len(box.sides) != 1 or process.deeper:
-        return False
-    if box.sides[0] < process.depth[0] + m * process.table.rise[0]:
-        return False  # the count may be tied to the phase, and go no farther
-    phases, far = np.arange(m), np.full(m, process.depth[0] + box.sides[0])
-    which, moves = process.moves_from([far], phases)
-    landed = process.landings(0, far[which], moves)
-    is_reset = landed == process.landings(0, far[which] + 1, moves)
-    rates = np.zeros((m + 1, m + 1))  # the last phase stands for a return
-    np.add.at(rates, (which, np.where(is_reset, m, process.entered[moves])), process.rates[moves])
-    rates[:m, m] += process.label([far], phases) != FREE
-    terms = process.rates[moves] * (landed - far[which])
-    leaving = box.states[box.exits[:, LOST] > 0] % m
-    signs = set()
-    for own in closed_classes(rates):
-        if np.isin(own, leaving).any():
-            shares = stationary_on(rates, own)[which] * terms
-            signs.add(
-                np.sign(shares.sum()) if abs(shares.sum()) > _NO_DRIFT * abs(shares).sum() else 0
-            )
-    return max(signs, default=-1) == 0

@@ -11,6 +11,7 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import EPS
 
+from ..errors import KINDS
 from ..walks.table import Counts
 from .elimination import Elimination, is_affordable
 from .process import FREE, LOST, Process
@@ -114,6 +115,8 @@ class Growth:
             earlier * box.rate >= _MANY_JUMPS
             and 1 < time / earlier <= (side / earlier_side) ** _STEADY
         ):
+            if self._process.classify() == KINDS[-1]:
+                return tuple(sides)
             roots = np.sqrt([earlier, time, self._time])
             heights = earlier_side / roots[0], side / roots[1]
             speed = (heights[1] - heights[0]) / (roots[1] - roots[0])

@@ -42,20 +42,24 @@ class Curves:
         self.process = process
         self._bases: dict[float, Bases] = {}
         self._endings: dict[int, Ending] = {}
-        self._failures: dict[tuple[int, int], str] = {}
+        self._failures: dict[int, str] = {}
         self._tracks: dict[tuple[object, int], Track[Any]] = {}
         self._jumps: Jumps | None = None
         self._too_late: dict[tuple[float, float], float] = {}
         self._sides: Counts | None = None
 
     def ending(self, order: int) -> Ending:
-        if (known := max(self._endings, default=-1)) < order:
-            if failure := self._failures.get((order, current_size_limit())):
+        if (known := max(self._endings, default=-1)) == 0 and self._endings[0].miss:
+            first = self._endings[0]
+            return first._replace(values=np.append(first.values, np.full(order, math.inf)))
+        if known < order:
+            if failure := self._failures.get(current_size_limit()):
                 raise ConvergenceError(failure)
             try:
                 self._endings[order], known = ending(self.process, order, self._at_rest), order
             except ConvergenceError as error:
-                self._failures[order, current_size_limit()] = str(error)
+                if not order:  # then no moment can settle either
+                    self._failures[current_size_limit()] = str(error)
                 raise
         return self._endings[known]
 
@@ -81,7 +85,7 @@ class Curves:
         little = cheap(self.process)
         if self._jumps is not None:
             best.offer(self._jumps.at(best.times))
-        if best.lacking(_AIM).any():
+        if best.lacking(_AIM).any() and not self._tracks:  # what has been followed costs less
             self._uniformize(best, best.lacking(_AIM), mass, little)
         if best.lacking(_AIM).any():
             self._project(best)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -200,9 +201,17 @@ class PassageTime(Moments):
             found = self._reached(np.maximum(times, 0.0).ravel(), curve, bounds.min())[0]
             return np.where(times < 0, float(curve == SF), found.reshape(times.shape))
 
+        # All earlier times cost little once a late one is known, as it is for an exponential tail.
+        late = 1 / self._curves.process.rate
+        with suppress(ConvergenceError, OverflowError):
+            _, mean, square = self._curves.ending(2).values[:3]
+            if math.isfinite(square):
+                scale = math.sqrt(max(square - mean**2, 0.0))
+                late = mean + scale * (1 - math.log(bounds.min())) * (curve == SF) + scale
         if self.time == "discrete":
+            values(np.ceil([late]))
             return (upper_quantiles if curve == SF else lower_quantiles)(values, bounds, 0.0)
-        return crossings(values, bounds, curve == SF, 1 / self._curves.process.rate)
+        return crossings(values, bounds, curve == SF, late)
 
     def _summary(self) -> tuple[str, dict[str, Any]]:
         try:

@@ -24,7 +24,7 @@ def longest_jump(changes: Sequence[Change]) -> int:
 class Projection(Space):
     """The first of each count's poles is its tilt."""
 
-    pivoting = 0.01
+    pivoting = 1e-8  # a swap of rows would mix the rounding of likely states into rare ones
 
     def __init__(self, process: Process, poles: Sequence[Sequence[complex]]) -> None:
         jumps = map(longest_jump, process.changes)

@@ -11,13 +11,13 @@ import numpy as np
 from qtoeplitz.support.arrays import Array
 
 _WIDENING = 2.0 ** np.arange(1, 4)  # a later time costs more, so the bracket grows with care
-_GRID = 64  # points over which the first brackets are found
+_GRID = np.union1d(np.linspace(0, 1, 64), 0.25 ** np.arange(24))  # for the first brackets
 _CLOSE = 1e-13  # relative, of the value or the time: the noise of the curves
 _MOST_STEPS = 200  # halving alone would need fewer
 
 
 def crossings(curve: Callable[[Array], Array], bounds: Array, falls: bool, scale: float) -> Array:
-    """The curve passes each bound at some time after 0, of which ``scale`` is a low guess."""
+    """The curve passes each bound at some time after 0, of which ``scale`` is a guess."""
 
     def heights(values: Array, own: Array) -> Array:
         """Positive past the bound."""
@@ -26,7 +26,7 @@ def crossings(curve: Callable[[Array], Array], bounds: Array, falls: bool, scale
     farthest, times = bounds.min() if falls else bounds.max(), np.array([0.0, scale])
     while heights(curve(times[-1:]), farthest)[0] < 0 and times[-1] < 1e300:
         times = np.append(times, times[-1] * _WIDENING)
-    times = np.union1d(times, np.linspace(0, times[-1], _GRID))
+    times = np.union1d(times, times[-1] * _GRID)
     values = (np.minimum if falls else np.maximum).accumulate(curve(times))
     after = np.searchsorted(-values, -bounds) if falls else np.searchsorted(values, bounds)
     places = np.clip(after, 1, len(times) - 1) + np.array([[-1], [0]])

@@ -58,9 +58,9 @@ class Space:
         count, self.process = len(labels), process
         self.endings = LOST + len(process.table.axes)
         links = moves if mass is None else Entries(*map(np.concatenate, zip(moves, mass)))
-        is_kept = _reached(links.rows, links.columns, start != 0) & (labels == FREE)
+        is_kept = reached(links.rows, links.columns, start != 0) & (labels == FREE)
         if process.is_stopped:
-            is_trapped = ~_reached(links.columns, links.rows, (labels == HIT) | (labels >= LOST))
+            is_trapped = ~reached(links.columns, links.rows, (labels == HIT) | (labels >= LOST))
             labels, is_kept = np.where(is_trapped, MISSED, labels), is_kept & ~is_trapped
         self.states = np.flatnonzero(is_kept)
         self.size = size = len(self.states)
@@ -127,7 +127,11 @@ class Space:
         """About the nanoseconds for a factorisation and some solves with it."""
         size = self.size
         width = math.sqrt(size) if size <= _SMALL else self.band.width + len(self.band.hubs)
-        fill = self.moves.nnz + size * min(width, 8 * math.log2(width + 1)) + width**2
+        fill = (
+            self.moves.nnz
+            + size * min(width, 1.5 * max(self.moves.nnz / (size + 1), 5) * math.log2(width + 1))
+            + width**2
+        )
         return 40 * fill + 0.3 * width**3 + solves * (3 * fill + 60 * size + 1e5)
 
     def _factored(self, shift: float) -> Solver:
@@ -185,7 +189,7 @@ def check_work(work: float, what: str, per_state: float = _WORK_PER_STATE) -> No
         )
 
 
-def _reached(sources: Array, targets: Array, is_seed: Array) -> Array:
+def reached(sources: Array, targets: Array, is_seed: Array) -> Array:
     """Which states the links lead to from the seeds, by way of one more state before those."""
     count, seeds = len(is_seed), np.flatnonzero(is_seed)
     ends = np.append(sources, np.full(len(seeds), count)), np.append(targets, seeds)

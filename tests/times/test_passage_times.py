@@ -80,6 +80,14 @@ def test_a_queue_may_run_away_while_the_time_stays_finite():
     assert walk.first_passage(lambda x: x == 0, start=(2, 4)).cdf(math.inf) == close(1 / 9, 1e-9)
 
 
+def test_paths_that_run_away_may_still_hit():
+    """Once x has run off, y is sure to overflow, if only after 1e18 jumps."""
+    walk = QuarterPlaneWalk({(1, 0): 2, (-1, 0): 1, (0, 1): 0.5, (0, -1): 1})
+    assert walk.hitting_probability(lambda y: y >= 60, start=(0, 59)) == 1
+    chance = walk.hitting_probability(lambda y: y >= 60, before=lambda x: x == 0, start=(2, 0))
+    assert chance == close(0.75, 1e-9)
+
+
 def test_a_long_way_round_is_not_taken_for_an_escape():
     """All of x moves to y before any is served."""
     walk = QuarterPlaneWalk({(-1, 1): 1.0}, y_axis={(0, -1): 2.0})
