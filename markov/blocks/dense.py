@@ -44,8 +44,6 @@ def _sojourn(local: Array, exits: Sequence[Array] = ()) -> Array:
 
 
 def pivoted_sojourn(local: Array) -> Array:
-    if not len(local):  # which LAPACK would complain of, in print
-        return np.zeros((0, 0))
     if len(local) > gth.SINGLE_THREADED:
         if (_row_sums(abs(local)) < 2 * abs(local.diagonal())).all():
             return _by_halves(local)

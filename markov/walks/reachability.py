@@ -168,7 +168,7 @@ def confined(table: MoveTable, axis: int) -> tuple[int, MoveTable] | None:
     In that table, the states beyond only step back.
     """
     layers = table.cells.swapaxes(0, axis)
-    ceiling = value = 0
+    ceiling = value = next(n for n, layer in enumerate(layers) if any(layer.flat))
     while value <= ceiling:
         if ceiling > table.boundary[axis] + table.rise[axis]:
             return None

@@ -274,3 +274,12 @@ def test_a_chain_with_no_drift_at_all_is_undecided():
         assert chain.classify() == "undecided"
         with pytest.raises(error, match="drift"):
             chain.stationary()
+
+
+def test_counts_that_are_never_zero_beside_a_phase():
+    def moves(a, b, side):
+        yield from [((a + 1, b, side), 0.5), ((a - 1, b + 1, side), a > 1)]
+        yield from [((a, b - 1, side), b > 2), ((a, b, 1 - side), 1)]
+
+    pi = Chain(moves, start=(1, 2, 0), homogeneous_from={"a": 2, "b": 3}).stationary()
+    assert (*pi.mean(), pi[1, 2, 0], pi[0, 2, 0]) == approx((2, 3, 1 / 8, 0))
