@@ -91,7 +91,7 @@ class JointDistribution(Summarized):
             masses = np.bincount(members, self._law.sums(probing(self._table, {})).ravel()).clip(0)
         else:
             masses = resolved(
-                self._law,
+                self._by_state,
                 probing(self._table, {}),
                 (members[:, None] == np.arange(len(keys))).astype(float),
                 lambda group: f"P({states.names[place]} = {keys[group][0]!r})",

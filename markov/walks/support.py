@@ -39,9 +39,14 @@ class Supported(Law):
         estimates = self._law.estimates(probes, phases)
         yield (first := next(estimates))
         single = all(probe.is_pointwise and len(probe.b) == 1 for probe in probes)
-        if probes and single and (first.values < first.errors).any() and self._reached.size:
+        is_known = probes and (single or all(probe.sums_out for probe in probes))
+        if is_known and (first.values < first.errors).any() and self._reached.size:
             # The last entry along each axis stands for all that lies outside the box.
-            reached = spread(self._reached, [probe.starts for probe in probes]) @ np.abs(phases) > 0
+            if single:
+                states = spread(self._reached, [probe.starts for probe in probes])
+            else:
+                states = self._reached[(slice(-1),) * len(probes)].any(tuple(self._table.axes))
+            reached = states @ np.abs(phases) > 0
             yield Estimated(first.values * reached, first.errors * reached)
         yield from estimates
 

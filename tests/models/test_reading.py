@@ -283,3 +283,13 @@ def test_counts_that_are_never_zero_beside_a_phase():
 
     pi = Chain(moves, start=(1, 2, 0), homogeneous_from={"a": 2, "b": 3}).stationary()
     assert (*pi.mean(), pi[1, 2, 0], pi[0, 2, 0]) == approx((2, 3, 1 / 8, 0))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_phase_that_is_left_for_good_has_no_mass():
+    def moves(a, b, warm):
+        yield from [((a + 1, b, warm), 0.4 if warm else 3), ((a, b, True), 0.1)]
+        yield from [((a - 1, b + 1, warm), a > 0), ((a, b - 1, warm), b > 0)]
+
+    pi = Chain(moves, start=(0, 0, False), homogeneous_from=BOTH).stationary()
+    assert pi.marginal("warm") == approx({False: 0, True: 1}, rel=1e-12, abs=0)
