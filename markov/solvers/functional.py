@@ -27,4 +27,8 @@ def traditional(equation: Equation, X: Block) -> Iterator[Block]:
 def u_based(equation: Equation, X: Block) -> Iterator[Block]:
     while True:
         yield X
-        X = sojourn(polynomial(equation.blocks[1:], X)) @ equation.down
+        X = u_based_step(equation, X)
+
+
+def u_based_step(equation: Equation, X: Block) -> Block:
+    return sojourn(polynomial(equation.blocks[1:], X)) @ equation.down

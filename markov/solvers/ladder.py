@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.interface import Block, Row, cell, grid, series, sojourn
+from ..blocks.interface import Block, Row, cell, grid, precision, series, sojourn
+from .anderson import anderson
 from .choice import quickest_passage, run
-from .control import Control, Outcome
+from .control import Control, Outcome, converge
 from .equation import Equation
 from .shift import shifted_to_zero
 
 LARGEST_DOUBLED = 1000  # rows of a run of levels: a step of doubling then takes 0.1 s
-_LARGEST_FALLBACK = 2500  # rows, at which doubling takes half a minute
-_LINEAR_STEPS = 1000  # that reach rounding at a rate of 0.965; a slower one is given up at once
+_MIXED_STEPS = 600  # about what a plain rate of 0.999 takes when steps are mixed
 Passage = Callable[[Equation, Block | None, Control], tuple[str, Outcome]]
 
 
@@ -31,13 +31,15 @@ class Ladder(NamedTuple):
 def dense_passage(
     equation: Equation, offset: Block | None, control: Control
 ) -> tuple[str, Outcome]:
-    """For small dense blocks, whose grids multiply at full speed."""
-    rows = equation.longest_jump * len(equation.down)
-    if equation.longest_jump > 1 and rows <= LARGEST_DOUBLED:
+    """For small dense blocks, whose grids multiply at full speed. The law must be checked."""
+    if equation.longest_jump == 1:
+        return quickest_passage(equation, offset, control)
+    if equation.longest_jump * len(equation.down) <= LARGEST_DOUBLED:
         return "doubling", run(equation, offset, "doubling", control)
-    if equation.longest_jump > 1 and rows > _LARGEST_FALLBACK:
-        return "u-based", run(equation, offset, "u-based", control, None, _LINEAR_STEPS)
-    return quickest_passage(equation, offset, control)
+    outcome = converge(
+        anderson(equation), "u-based", control, precision(equation.down), _MIXED_STEPS
+    )
+    return "u-based", outcome if offset is None else outcome._replace(value=outcome.value + offset)
 
 
 def ladder(

@@ -19,7 +19,7 @@ MOST_ENTRIES = 2.5e8  # 2 GB
 _CALL = 4e4  # the time of one call to numpy
 _FIRST_STEPS = 5  # of a reduction at a light load; each doubling of the tail adds one
 _REDUCTION_PRODUCTS = 8  # in a step, with the inverse as two
-_LINEAR_STEPS = 100  # of an iteration that is not doubled, for each decay length of a jump
+_MIXED_STEPS = 50  # about, of the iteration that takes over where doubling is too dear
 _LEVEL_PRODUCTS = 8  # to assemble, censor and check a boundary level, for each of its links
 _HELD_BLOCKS = 30  # by the reduction, and as powers of R
 _COMPLEX_POLES = 1.5  # times as many as the real segment needs: the usual, over seeded walks
@@ -61,8 +61,8 @@ def cost(table: MoveTable, level: int, poles: Sequence[int], exponent: float) ->
         reduction = steps * _REDUCTION_PRODUCTS * (max(jump / 2, 1) ** 3 * joined**3 + 4 * _CALL)
         held = _HELD_BLOCKS * (jump * joined) ** 2 / min(jump, 3)
     else:
-        reduction = _LINEAR_STEPS * (1 + 1 / (jump * exponent)) * jump * joined**3
-        held = _HELD_BLOCKS * joined**2 + 3 * jump * joined**2
+        reduction = _MIXED_STEPS * ((jump + _REDUCTION_PRODUCTS / 2) * joined**3 + jump * _CALL / 8)
+        held = (3 * _HELD_BLOCKS + 3 * jump) * joined**2
     levels = table.boundary[level]
     links = levels * min(rise, levels) + rise + fall
     boundary = _LEVEL_PRODUCTS * (links * (order**3 / 2 + _CALL))

@@ -235,6 +235,13 @@ def test_a_very_long_jump_down():
     assert pi.mean()[0] == approx(sum(x * p for (x,), p in exact.items()), rel=1e-10)
 
 
+def test_a_very_long_jump_down_in_heavy_traffic():
+    """Every customer leaves singly or in a batch, so the two rates of leaving add up."""
+    steps = {(1, 0): 2.999, (-1, 1): 2, (0, -1): 3, (-600, 0): 1 / 600}
+    x = QuarterPlaneWalk(steps).stationary().marginal(0)
+    assert 2 * x.sf(0) + x.sf(599) == approx(2.999, rel=1e-11)
+
+
 def test_what_rounding_ruins_is_refused():
     with pytest.raises(markov.ConvergenceError, match="estimated error"):
         gallery.fork_join(1 - 1e-7).stationary()
