@@ -35,7 +35,7 @@ _THREE_COUNT_RUNGS = (1e-5, 0.0), (2e-7, 0.0), (3e-9, 0.0), (5e-11, 0.0), (1e-12
 """The work is the sixth power of the digits, and complex poles make it ten times more."""
 _THREE_COUNT_SLACK = 9  # of the aim, which leaves it within six digits
 _PHASED_RUNGS = (2e-8, 0.0), (5e-11, 0.0), (1e-15, 0.0), (1e-19, 0.0), (1e-23, 0.0)
-"""For two counts and more than two phases, for the same reason."""
+"""For two counts with single steps and more than two phases, for the same reason."""
 _FIRST_COMPARED = 16  # jumps; over fewer, the fast poles hold any sequence
 _WIDE = 0.8  # an angle past which poles are sought on the negative side as well
 _MOST_POLES = 0, 400, 120, 40  # by the number of counts
@@ -65,7 +65,8 @@ class Bases:
         self._rungs: Sequence[tuple[float, float]] = (
             _THREE_COUNT_RUNGS if len(process.depth) == 3 else _RUNGS
         )
-        if len(process.depth) == 2 and process.table.phases > 2:
+        is_stepwise = all(longest_jump(own) == 1 for own in process.changes)
+        if len(process.depth) == 2 and process.table.phases > 2 and is_stepwise:
             self._rungs = _PHASED_RUNGS
         self.slack = _THREE_COUNT_SLACK if len(process.depth) == 3 else 1.0
         """By how much the usual aim for the errors is eased."""

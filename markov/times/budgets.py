@@ -11,7 +11,7 @@ from .process import Process
 
 MODERATE = 4e8  # worth a try before anything long
 FEW_JUMPS = 3e4  # up to here uniformization is quicker than stretches on the same box
-_MOST_PER_STATE = 4000  # times qtoeplitz.size_limit: some ten seconds
+_MOST_PER_STATE = 5000  # times qtoeplitz.size_limit: some ten seconds
 _OVERHEAD = 2e7  # of two projections, however small
 _USUAL_POLES = 0, 25, 25, 15  # by the number of counts
 _PER_UNKNOWN = 0, 5e3, 3e4, 2e5  # of two projections with one phase, by the number of counts

@@ -99,7 +99,8 @@ class Curves:
         if best.lacking(_NEED).any():
             self._uniformize(best, best.lacking(_NEED), mass, share * most_work())
         # Digits under the floor are not owed, but early on they cost little.
-        if (wanted := best.lacking(_NEED, 0.0) & (best.times * self.process.pace < _EARLY)).any():
+        is_early = best.times * self.process.pace < _EARLY
+        if (wanted := best.lacking(_NEED, 0.0) & is_early & (best.values > 0)).any():
             self._uniformize(best, wanted, max(best.values[wanted].min() * 1e-10, 1e-300), little)
 
     def _uniformize(

@@ -23,8 +23,8 @@ from .space import Space
 _ORDERS = 3, 6, 12, 18, 24, 30, 38, 48  # at which the answer is compared with the one before
 _TOLERANCE = 1e-11  # of that change; the later answer is then some hundred times better
 _FIRST_JUMPS = 64  # in the first stretch, at the fastest rate
-_GROWTH = 8  # of one stretch over the last
-_SHIFTS = 16.0, 11.0  # times 1 / length; the second serves to check the first
+_GROWTH = 16  # of one stretch over the last
+_SHIFTS = 64.0, 48.0  # times 1 / length, which took the fewest solves; each checks the other
 _STEEPEST_FALL = 1e-4  # of y in a stretch, since rounding is relative to its first value
 _MOST_SHORTENINGS = 8
 _TAYLOR_TERMS = 10  # of exp(X) - I, which give full precision for a norm under _TAYLOR_NORM
@@ -114,7 +114,7 @@ def next_stretch(space: Space, last: Stretch | None, variant: int, work: Work) -
     first = np.concatenate(([scale], np.zeros(order - 1), ended))
     final = first + first @ powers.steps[-1]
     growth = _GROWTH if order < _ORDERS[-1] else 2 if reached == length else 1
-    following = reached * growth if reached == length else max(length / 2, reached)
+    following = reached * growth if reached == length else max(length / _GROWTH, 2 * reached)
     return Stretch(
         begin, reached, powers, first, basis, final[:order] @ basis, final[order:], following, order
     )
