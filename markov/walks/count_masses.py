@@ -10,12 +10,11 @@ import numpy as np
 from qtoeplitz.support.arrays import Array
 
 from ..laws import probes
-from ..laws.masses import FARTHEST
+from ..laws.masses import FARTHEST, UNDERFLOW
 from ..laws.probes import Law, Probe, powers, tails
 from .digits import SMALLEST, resolved
 from .table import MoveTable
 
-_UNDER_THE_FLOOR = 1e-8  # digits are sought this far, so that a sum can end with masses it trusts
 LONGEST_RUN = 2**12  # a law may hold a vector of thousands of numbers for each
 _STEPS_PER_DOUBLING = 8  # an extent is then at most a tenth too long
 
@@ -26,7 +25,7 @@ def probing(table: MoveTable, chosen: Mapping[int, Probe]) -> list[Probe]:
 
 
 def decay_is_dear(table: MoveTable) -> bool:
-    """With three counts theory gives no decay rates, and reading them off may take solves."""
+    """With three counts the decay rates take tenths of a second, or a further solve."""
     return len(table.axes) > 2
 
 
@@ -96,7 +95,7 @@ class CountMasses:
             self.law,
             *self._question(probe),
             lambda place: f"P({name} {relation} {probe.starts[place]})",
-            self.floor * _UNDER_THE_FLOOR,
+            UNDERFLOW,
             self.promised,
         ).ravel()
 

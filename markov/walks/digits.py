@@ -36,11 +36,13 @@ def resolved(
 ) -> Array:
     """Probabilities with six digits: sought down to ``smallest``, and warned of to ``promised``.
 
-    ``subject`` names one, from its flat index.
+    Between the two, one that has no digit reads 0. ``subject`` names one, from its flat index.
     """
     found = refined(law, probes, phases, lambda e: not lacking(e, law.tol, SOUGHT, smallest).any())
     vouch(found, law.tol, subject, promised)
-    return np.maximum(found.values, 0.0)
+    values, errors = found
+    is_noise = (errors > values / 10) & (values + errors < promised) & (smallest < promised)
+    return np.where(is_noise, 0.0, values.clip(0.0))
 
 
 def vouch(

@@ -17,9 +17,8 @@ from .tilt import EVEN_SHARE, FLAT_SHARE, STEEP_SHARE, THREE_COUNT_SHARE, Route
 
 _FURTHER_SHARES = 0.96, 0.04, 0.7, 0.3  # the ends for heavy traffic, and the gaps for single states
 _THREE_COUNT_SHARES = 0.45, THREE_COUNT_SHARE, 0.7  # the last serves counts that move apart
-_DEARER = 4.0  # times the first solve's work, which another may take
+_DEARER = 4.0  # times the first solve's work, which another may take, and a quarter of all
 _ALL_ROUTES = 3e10  # work that rare values are worth in any case, for one solve or for many: 2 s
-_FEWEST_ROUTES = 3
 FAILURES = SizeLimitError, ConvergenceError, np.linalg.LinAlgError
 """What ends one route, and may spare another."""
 
@@ -58,14 +57,15 @@ class Refined(Law):
 
     def estimates(self, probes: Sequence[Probe], phases: Array) -> Iterator[Estimated]:
         yield from self.first.estimates(probes, phases)
-        affordable = max(_FEWEST_ROUTES, int(_ALL_ROUTES / self.first.work))
-        for route in self._routes(probes)[:affordable]:
-            if other := self._solve(route):
-                try:
-                    *_, best = other.estimates(probes, phases)
-                except FAILURES:
-                    continue
-                yield best
+        left = max(_ALL_ROUTES, _DEARER**2 * self.first.work)
+        for route in self._routes(probes):
+            if left <= 0:
+                return
+            other = self._solve(route)
+            left -= other.work if other else _DEARER * self.first.work
+            with suppress(*FAILURES):
+                if other:
+                    yield list(other.estimates(probes, phases))[-1]
 
     def _routes(self, probes: Sequence[Probe]) -> list[Route]:
         """The likeliest first."""

@@ -162,6 +162,21 @@ def test_heavy_traffic_takes_a_small_basis(load):
     assert pi.marginal(1).sf(far) == approx(load ** (far + 1), rel=1e-6, abs=0)
 
 
+def test_a_tail_is_sought_past_what_is_promised():
+    k = np.array([130, 200, 300])
+    assert gallery.tandem().stationary().marginal(1).sf(k) == approx(
+        0.5 ** (k + 1), rel=1e-6, abs=0
+    )
+
+
+def test_a_tail_with_no_digit_reads_zero():
+    for k in 600, 900:
+        assert gallery.tandem().stationary().marginal(1).sf(k) * 2.0 ** (k + 1) in (
+            0,
+            approx(1, 0.1),
+        )
+
+
 def test_a_looser_tol_takes_fewer_poles_and_is_met():
     walk = gallery.fork_join(0.8)
     fine, rough = walk.stationary(), walk.stationary(tol=1e-6)
@@ -236,10 +251,11 @@ def test_a_very_long_jump_down():
 
 
 def test_a_very_long_jump_down_in_heavy_traffic():
-    """Every customer leaves singly or in a batch, so the two rates of leaving add up."""
+    """The service that goes unused makes up for the drift."""
     steps = {(1, 0): 2.999, (-1, 1): 2, (0, -1): 3, (-600, 0): 1 / 600}
-    x = QuarterPlaneWalk(steps).stationary().marginal(0)
-    assert 2 * x.sf(0) + x.sf(599) == approx(2.999, rel=1e-11)
+    pi = QuarterPlaneWalk(steps).stationary()
+    unused = 2 * pi[:1, :99].sum() + pi[:600, :99].sum()
+    assert abs(unused / 0.001 - 1) < pi.error_estimate
 
 
 def test_what_rounding_ruins_is_refused():
