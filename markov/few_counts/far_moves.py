@@ -122,6 +122,7 @@ class FarMoves:
 
 def _solved(phases: FinitePhases, size: int, jump: int, control: Control) -> Solution:
     if jump > _LONG_JUMP * max(size, 4):
-        with suppress(ConvergenceError):
+        # A trial that overflows fails its check, and is no concern of the user.
+        with suppress(ConvergenceError), np.errstate(all="ignore"):
             return phases.solve("newton", control, None, None)
     return phases.solve("auto", control, None, None)

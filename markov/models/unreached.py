@@ -121,5 +121,6 @@ def _is_far(place: Place, depth: Counts) -> bool:
 def _way_back(place: Place, box: Counts, start: Place) -> Move:
     counts, phase = place
     if _is_far(place, box):
-        return Move(tuple(-(n == last) for n, last in zip(counts, box)), phase)
+        # Every count falls: one that stood still would make a closed class of its face's walk.
+        return Move(tuple(-(n > 0) for n in counts), phase)
     return Move(tuple(end - n for n, end in zip(counts, start[0])), start[1])

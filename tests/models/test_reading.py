@@ -293,3 +293,13 @@ def test_a_phase_that_is_left_for_good_has_no_mass():
 
     pi = Chain(moves, start=(0, 0, False), homogeneous_from=BOTH).stationary()
     assert pi.marginal("warm") == approx({False: 0, True: 1}, rel=1e-12, abs=0)
+
+
+def test_states_that_never_occur_do_not_hide_an_overload():
+    def one_job_at_a_time(a, b, c):
+        yield (a + 1, b, c), 0.35
+        yield (a, b - 1, c + 1) if b else (a, b, c - 1) if c else (a - 1, b + 1, c), a + b + c > 0
+
+    chain = Chain(one_job_at_a_time, start=(0, 0, 0), homogeneous_from=BOTH | {"c": 1})
+    with pytest.raises(NotPositiveRecurrentError, match="transient: a has drift"):
+        chain.stationary()
