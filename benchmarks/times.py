@@ -140,7 +140,11 @@ def _row(case: Case) -> list[str]:
     t = np.linspace(0.01, 1, 100) * case.time(model, pi).isf(_LAST)
     is_truncation = case.peer is _priority_box
     truth = _priority_truth(t) if is_truncation else _truncated_truth(case, t)
-    works = [partial(case.tail, t), partial(case.tail, t[-1:]), lambda: case.time(model, pi).sf(t)]
+    works: list[Callable[[], Array]] = [
+        partial(case.tail, t),
+        partial(case.tail, t[-1:]),
+        lambda: case.time(model, pi).sf(t),
+    ]
     has_peer = is_truncation or find_spec("line_solver") is not None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # line-solver's, of numpy's matrix class

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PLOTTED_POINTS = 300  # about one for each two pixels
+_COST_OF_A_DRAW = 1024  # numbers, as each is a quantile
 _BULK = 0.1, 0.5, 0.9, 0.99  # the quantiles at which error_estimate looks
 
 
@@ -115,7 +116,9 @@ class PassageTime(Moments):
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Independent draws of T, as floats. ``random_state`` is a seed or a numpy generator."""
         shape = () if size is None else size
-        check_entries(math.prod(np.ravel(shape).tolist()), 64, f"a sample of size {size}")
+        check_entries(
+            math.prod(np.ravel(shape).tolist()), _COST_OF_A_DRAW, f"a sample of size {size}"
+        )
         if not isinstance(random_state, np.random.RandomState):
             random_state = np.random.default_rng(random_state)
         return self.ppf(random_state.random(shape))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import pickle
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +51,13 @@ class Process:
     def reaching(self, sides: Counts) -> Process:
         """The same process, with the true moves of every state in a box."""
         return self.deeper(sides[0]) if self.deeper and sides[0] > self.levels else self
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self.deeper)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"deeper": _lost_in_pickling}
+        return vars(self)
 
     def classify(self) -> str:
         """The kind of the model, with nothing to stop it."""
@@ -119,6 +128,13 @@ class Process:
             for axis, own in enumerate(self.changes)
         ]
         """For each count and move, the place of its change among those."""
+
+
+def _lost_in_pickling(levels: int) -> Process:
+    raise ModelError(
+        "this law was pickled without its target, which cannot be pickled, and it now needs the "
+        f"states up to level {levels}; define the target at the top level of a module"
+    )
 
 
 def runs(firsts: Array, ends: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """From a start and sets in the user's terms to a `Process`."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import product
 from numbers import Integral, Real
@@ -52,6 +52,7 @@ def process_of(
     else:
         chances = _chances(source.first_state, start, table.coordinates)
         table = source.table_reaching(list(chances), levels)
+        _check_phases(chances, table.coordinates)
         first = StatesStart(chances, table.coordinates)
     labels = None
     if target is not None:
@@ -103,7 +104,18 @@ def _state(given: Any, coordinates: Coordinates) -> State:
     check_work(
         math.prod(state[place] + 1 for place in coordinates.counts), f"a start at {given!r}", 1
     )
+    if not isinstance(given, Hashable) and len(names) == 1:
+        raise ModelError(f"start is {given!r}; give a value of {names[0]}, or a law")
     return tuple(state)
+
+
+def _check_phases(states: Iterable[State], coordinates: Coordinates) -> None:
+    for state in states:
+        if tuple(state[place] for place in coordinates.finite) not in coordinates.phases:
+            raise ModelError(
+                f"start is {state!r}, whose phase this model does not have; its phases are "
+                f"{coordinates.phases[0][0]!r} to {coordinates.phases[-1][0]!r}"
+            )
 
 
 def _fixed_values(own: Coordinates, model: Coordinates, first: State) -> dict[str, Any]:

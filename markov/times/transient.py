@@ -57,7 +57,7 @@ def laws_at(process: Process, times: Array, stationary: Callable[[], Found | Non
             warn(f"the law at t = {time:.6g} may be off by {law.error_estimate:.0e} in all")
     if missing := [time for time in times.tolist() if time not in found]:
         raise SizeLimitError(
-            f"the law at t = {missing[0]:.6g} is past the size limit: no projection resolves it, "
+            f"the law at t = {missing[-1]:.6g} is past the size limit: no projection resolves it, "
             "and too many states or jumps lie before it; ask for a shorter time, or raise "
             "qtoeplitz.size_limit"
         )
