@@ -27,6 +27,7 @@ from ..walks.table import Cell, to
 from .graph import listed
 
 _LARGEST_JOINED = 200  # rows of G, with the levels of one fall joined; past it R is the cheaper
+_ROUGH = 1e-14  # an error that shows Newton to have done without the shift, which works from nearby
 _LONG_JUMP = 50  # times the rows of G; Newton's step costs the jump, and doubling's its cube
 
 
@@ -95,13 +96,14 @@ class FarMoves:
 
     def passage(self, control: Control) -> Passage:
         m, size, blocks = len(self.phases), self._blocks.shape[1], self._blocks
+        R = None
         if self.rise == 1 < self.fall and size * self.fall > _LARGEST_JOINED:
             solution = _solved(GM1Phases(self._rows), size, self.fall, control)
             drops = [blocks[0]]
             for block in blocks[1 : self.fall + 1]:
                 drops.append(block + solution.R @ drops[-1])
             stay = sojourn(drops[-1], drops[:-1])
-            ladder = [stay @ drop for drop in drops[-2::-1]]
+            ladder, R = [stay @ drop for drop in drops[-2::-1]], solution.R[:m, :m]
         else:
             solution = _solved(
                 FinitePhases(self._rows), size * self.fall, self.rise // self.fall, control
@@ -112,11 +114,15 @@ class FarMoves:
         longer = np.cumsum([rung.sum(axis=1) for rung in ladder[::-1]], axis=0)[::-1]
         exits = blocks[: self.fall].sum(axis=(0, 2)) + local[:, m:].sum(axis=1)
         exits = sum((rise @ chance for rise, chance in zip(rises, longer[1:])), exits)
+        stay, error = sojourn(local[:m, :m], [exits[:m]]), solution.error_estimate
+        if R is not None:  # the law takes its own R from the ladder, whose powers magnify errors
+            gaps = np.abs(rises[0][:m, :m] @ stay - R).sum(axis=1)
+            error += float((gaps / np.maximum(R.sum(axis=1), 1.0)).max())
         return Passage(
             [np.ascontiguousarray(rung[:m, :m]) for rung in ladder],
-            sojourn(local[:m, :m], [exits[:m]]),
+            stay,
             np.any([block[:m, :m] > 0 for block in (local, *rises)], axis=0),
-            solution.error_estimate,
+            error,
         )
 
 
@@ -124,5 +130,10 @@ def _solved(phases: FinitePhases, size: int, jump: int, control: Control) -> Sol
     if jump > _LONG_JUMP * max(size, 4):
         # A trial that overflows fails its check, and is no concern of the user.
         with suppress(ConvergenceError), np.errstate(all="ignore"):
-            return phases.solve("newton", control, None, None)
+            found = phases.solve("newton", control, None, None)
+            if found.error_estimate > _ROUGH:
+                with suppress(ConvergenceError):
+                    near = found.R if isinstance(phases, GM1Phases) else found.G
+                    return phases.solve("newton", control, None, near)
+            return found
     return phases.solve("auto", control, None, None)

@@ -251,3 +251,13 @@ def test_a_cube_is_judged_by_its_cross_section():
     _, edges = explored(moves, (0, 0, 0), lambda *_: True)
     sources, targets = np.array([edge[:2] for edge in edges]).T
     assert (targets - sources).max() < 50 < 90 < elimination._widest_front(sources, targets) < 120
+
+
+@pytest.mark.parametrize("fall", [600, 900])
+def test_a_long_fall_in_heavy_traffic(fall):
+    def moves(n):
+        return [(n + 1, 2.999), (n - 1, 2 * (n > 0)), (n - fall, (n >= fall) / fall)]
+
+    pi = Chain(moves, start=0, homogeneous_from={"n": fall}).stationary()
+    idle = 2 * pi[0] + pi.marginal("n").cdf(fall - 1)  # the flow down that the boundary forgoes
+    assert abs(idle / (3 - 2.999) - 1) <= pi.error_estimate < 1e-7
