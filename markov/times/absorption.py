@@ -15,7 +15,7 @@ from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
 
 from ..walks.table import Counts
-from .bases import Bases
+from .bases import ASTRAY, Bases
 from .box import Box, first_sides
 from .budgets import FAILURES
 from .leaks import Leak, is_null_recurrent, leak_of, may_escape, wanders
@@ -68,6 +68,10 @@ def _solved(space: Space, order: int) -> tuple[Array, Array, float]:
     """The mass of each ending, the moments, and their relative rounding error."""
     if not space.size:
         return space.ended, np.zeros(order), 0.0
+    if isinstance(space, Box) and not space.exits[:, :LOST].any():
+        # All must leak, though it may take longer than a float can hold.
+        sides = space.exits.any(axis=0)
+        return space.ended + space.start.sum() * sides / sides.sum(), np.zeros(order), 0.0
     solve = space.resolvent(0.0)
     with np.errstate(all="ignore"):
         row = solve(space.start)
@@ -149,14 +153,16 @@ def _in_projections(process: Process, order: int, bases: Bases) -> list[Ending]:
     found: list[Ending] = []
     with suppress(*FAILURES):
         for _, space in bases.rungs():
-            masses, moments, rounding = _solved(space, order)
-            own = _ending(process, masses, moments, rounding)
-            if before is not None and own.values.min() >= 0:
-                change = _change(np.append(own.values, own.miss), before)
+            masses, moments, rounding = _solved(space, max(order, 1))
+            own = _ending(process, masses, moments[:order], rounding)
+            values = np.append(own.values, own.miss)
+            # A class that only a projection's error can leave shows in the time, not the ending.
+            if before and values.min() >= 0 and _change(moments[:1], before[1]) <= ASTRAY:
+                change = _change(values, before[0])
                 if found and change + rounding > found[0].error:
                     break
                 found = [own._replace(error=change + rounding)]
                 if change <= _AGREEMENT * bases.slack**3 + rounding:
                     break
-            before = np.append(own.values, own.miss)
-    return [own for own in found if own.error < 1e-3]
+            before = values, moments[:1]
+    return [own for own in found if own.error < ASTRAY]

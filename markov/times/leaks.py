@@ -9,8 +9,7 @@ from qtoeplitz.support.arrays import Array
 from ..blocks.gth import closed_classes, stationary_on
 from ..errors import KINDS
 from .box import Box
-from .process import FREE, HIT, LOST, MISSED
-from .space import reached
+from .process import FREE, HIT, LOST, MISSED, reached
 
 _UNCOUNTED = 1e-10  # a share of the mass that decides nothing
 _FAR = 2  # times all that the start holds: a path may move that to another count, and come back
@@ -34,7 +33,7 @@ def leak_of(box: Box, masses: Array) -> Leak:
     """``masses`` has the mass of each ending."""
     process, by_side = box.process, masses[LOST:]
     found, axis = Leak(masses[HIT], by_side.sum(), by_side, np.zeros(LOST)), int(by_side.argmax())
-    if not box.exits[:, LOST + axis].any():
+    if not (box.exits[:, LOST + axis].any() and box.exits[:, HIT].any()):
         return found
     stays, counts = box.resolvent(0.0)(box.start), np.unravel_index(box.states, box.shape)[:-1]
     is_far = counts[axis] >= max(box.sides[axis] // 2, 0 if process.deeper else process.depth[axis])
@@ -57,7 +56,15 @@ def may_escape(box: Box, leak: Leak) -> bool:
     least = _FAR_LEVELS if process.deeper else carried
     if any(side < least for side, own in zip(box.sides, leak.by_side) if own > leak.lost / 100):
         return False
-    return process.classify() not in (KINDS[-1], KINDS[0])
+    if not box.exits[:, HIT].any() or process.classify() not in (KINDS[-1], KINDS[0]):
+        return True
+    # A recurrent chain comes back, but perhaps only to states that never hit.
+    links, flows = (
+        box.moves.tocoo(),
+        box.resolvent(0.0)(box.start) * box.exits[:, LOST:].sum(axis=1),
+    )
+    may_hit = reached(links.row, links.col, box.exits[:, HIT] > 0)
+    return len(box.sides) == 1 and flows[may_hit].sum() <= _UNCOUNTED * leak.hit
 
 
 def is_null_recurrent(box: Box) -> bool:

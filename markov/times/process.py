@@ -8,9 +8,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.truncation import current_size_limit
 
 from ..errors import ModelError
 from ..walks.table import Change, Counts, MoveTable, to
@@ -47,6 +50,8 @@ class Process:
         self.depth: Counts = tuple(max(own, side - 1, reach) for own, side, reach in sides)
         """For each count, a value past the start from which the moves and the labels repeat."""
         self._read_moves()
+        if self.is_stopped and table.axes and not deeper:
+            self._mark_dead_ends()
 
     def reaching(self, sides: Counts) -> Process:
         """The same process, with the true moves of every state in a box."""
@@ -92,6 +97,25 @@ class Process:
     def _rows(self, counts: Sequence[Array], phases: Array) -> Array:
         cells = self._cells[tuple(map(np.minimum, counts, self.table.depth))]
         return cells * self.table.phases + phases
+
+    def _mark_dead_ends(self) -> None:
+        """Label MISSED the states with no path to the target, taking all far values as one."""
+        tops = [max(pair) for pair in zip(self.table.boundary, np.subtract(self.labels.shape, 1))]
+        shape = (*(top + 1 for top in tops), self.table.phases)
+        wider = [top + 1 - least for top, (least, _) in zip(tops, self.table.jumps)]
+        if math.prod(wider) * shape[-1] * self.mean_moves > current_size_limit():
+            return  # the boxes still find the dead ends that they hold
+        *counts, phases = (own.ravel() for own in np.indices((*wider, shape[-1])))
+        which, moves = self.moves_from(counts, phases)
+        landed = [self.landings(axis, own[which], moves) for axis, own in enumerate(counts)]
+        sources = np.ravel_multi_index((*counts, phases), shape, "clip")[which]
+        targets = np.ravel_multi_index((*landed, self.entered[moves]), shape, "clip")
+        *counts, phases = (own.ravel() for own in np.indices(shape))
+        labels = self.label(counts, phases)
+        is_free = labels[sources] == FREE
+        is_dead = ~reached(targets[is_free], sources[is_free], labels == HIT)
+        if (is_dead & (labels == FREE) & self.occurs(counts, phases)).any():
+            self.labels = np.where(is_dead, MISSED, labels).reshape(shape)
 
     def _read_moves(self) -> None:
         table, cells = self.table, self.table.distinct_cells
@@ -142,3 +166,13 @@ def runs(firsts: Array, ends: Array) -> tuple[Array, Array]:
     lengths = ends - firsts
     which = np.repeat(np.arange(len(firsts)), lengths)
     return which, np.arange(len(which)) + (ends - np.cumsum(lengths))[which]
+
+
+def reached(sources: Array, targets: Array, is_seed: Array) -> Array:
+    """Which states the links lead to from the seeds, by way of one more state before those."""
+    count, seeds = len(is_seed), np.flatnonzero(is_seed)
+    ends = np.append(sources, np.full(len(seeds), count)), np.append(targets, seeds)
+    graph = csr_array((np.ones(len(ends[0])), ends), (count + 1, count + 1))
+    found = np.zeros(count + 1, bool)
+    found[breadth_first_order(graph, count, return_predecessors=False)] = True
+    return found[:-1]

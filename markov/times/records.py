@@ -70,8 +70,9 @@ class Jumps:
                 weights @ records if is_whole else (weights[:, None] @ records[jumps])[:, 0]
             )
         beyond = clock.beyond(times, last)
-        found = np.vstack(parts) + beyond[:, None] * records[-1]
-        values = _curves(found[:, 0], found[:, 1], found[:, 2:])
+        found = np.vstack(parts)
+        found[:, 2:] += beyond[:, None] * records[-1, 2:]
+        values = _curves(found[:, 0], found[:, 1], found[:, 2 : 2 + LOST])
         unknown = found[:, 2 + LOST :].sum(axis=1) + beyond * records[-1, 0]
         rounding = EPS * (4 + np.minimum(clock.rate * times, last))
         return Estimated(

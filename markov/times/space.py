@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from qtoeplitz import NotInvertibleError, SizeLimitError
@@ -19,7 +19,7 @@ from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.immutable import cached_property
 from qtoeplitz.support.truncation import current_size_limit
 
-from .process import FREE, HIT, LOST, MISSED, Process
+from .process import FREE, HIT, LOST, MISSED, Process, reached
 
 Solver = Callable[[Array], Array]
 
@@ -187,13 +187,3 @@ def check_work(work: float, what: str, per_state: float = _WORK_PER_STATE) -> No
             f"{what} is past the size limit; ask for less, or allow it by "
             f"`with qtoeplitz.size_limit(2**{bits}):`"
         )
-
-
-def reached(sources: Array, targets: Array, is_seed: Array) -> Array:
-    """Which states the links lead to from the seeds, by way of one more state before those."""
-    count, seeds = len(is_seed), np.flatnonzero(is_seed)
-    ends = np.append(sources, np.full(len(seeds), count)), np.append(targets, seeds)
-    graph = csr_array((np.ones(len(ends[0])), ends), (count + 1, count + 1))
-    found = np.zeros(count + 1, bool)
-    found[breadth_first_order(graph, count, return_predecessors=False)] = True
-    return found[:-1]

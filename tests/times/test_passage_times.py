@@ -192,6 +192,20 @@ def test_a_finite_chain_with_a_trap():
     assert time.mean() == time.ppf(0.7) == math.inf
 
 
+def test_a_stable_queue_with_a_target_that_it_cannot_reach():
+    def moves(n, mode):
+        yield (n + 2, mode), 0.5
+        yield (n - 2, mode), int(n > 1)
+        if mode == "new":
+            yield from [((n, "good"), 3), ((n, "bad"), 1)]
+
+    chain = Chain(moves, start=(0, "new"), homogeneous_from={"n": 2})
+    assert chain.hitting_probability(lambda n, mode: n == 8 and mode == "good") == close(0.75)
+    assert chain.hitting_probability(lambda n: n == 1) == 0
+    never = chain.first_passage(lambda n: n < 0)
+    assert [never.sf(1e9), never.mean(), never.ppf(0.1)] == [1, math.inf, math.inf]
+
+
 def walk_of_steps(up, down):
     def moves(n):
         return [(n + 1, up), (n, 1 - up - down), (max(n - 1, 0), down)]
