@@ -127,13 +127,17 @@ class FarMoves:
 
 
 def _solved(phases: FinitePhases, size: int, jump: int, control: Control) -> Solution:
-    if jump > _LONG_JUMP * max(size, 4):
-        # A trial that overflows fails its check, and is no concern of the user.
-        with suppress(ConvergenceError), np.errstate(all="ignore"):
-            found = phases.solve("newton", control, None, None)
-            if found.error_estimate > _ROUGH:
-                with suppress(ConvergenceError):
-                    near = found.R if isinstance(phases, GM1Phases) else found.G
-                    return phases.solve("newton", control, None, near)
-            return found
-    return phases.solve("auto", control, None, None)
+    with np.errstate(over="ignore", invalid="ignore"):  # a trial that overflows fails its check
+        if jump > _LONG_JUMP * max(size, 4):
+            with suppress(ConvergenceError):
+                return _by_newton(phases, control)
+        return phases.solve("auto", control, None, None)
+
+
+def _by_newton(phases: FinitePhases, control: Control) -> Solution:
+    found = phases.solve("newton", control, None, None)
+    if found.error_estimate > _ROUGH:
+        with suppress(ConvergenceError):
+            near = found.R if isinstance(phases, GM1Phases) else found.G
+            return phases.solve("newton", control, None, near)
+    return found

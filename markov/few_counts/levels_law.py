@@ -16,20 +16,25 @@ from ..laws.recurrence import Recurrence
 from ..laws.sums import tabulated_sums
 
 _LEAST_TAIL = 1e-300  # a smaller mass cannot be divided by
+_PLAIN_MISFIT = 1e-14  # more is no rounding: it acts at each level that a long jump passes
 
 
 class Tail:
     """The levels that repeat, counted from 1. ``entered`` marks where the boundary leads in."""
 
-    def __init__(self, law: Recurrence, phases: Array, entered: Array, error: float) -> None:
+    def __init__(
+        self, law: Recurrence, phases: Array, entered: Array, error: float, misfit: float
+    ) -> None:
         self.phases, ones = phases, law.weights
         self.mass = float(law.tail_moment(0) @ ones)
         sources = law.sources / self.mass if self.mass > _LEAST_TAIL else entered
         self._law = Recurrence([0 * ones], [ones], sources, law.ratios, law.total, ones)
-        self.level_error = 4 * (error + EPS * math.sqrt(len(ones)))
+        self.level_error = 4 * (error + EPS * math.sqrt(len(ones))) + misfit
         """What each level that is climbed adds to the relative error of a probability."""
         climbed = float(self._law.tail_moment(0) @ law.total @ ones)
         self.own_error = self.level_error * climbed
+        if misfit > _PLAIN_MISFIT:
+            self.own_error += 4 * misfit * float(self._law.tail_moment(1) @ ones)
         self.error = self.level_error + self.mass * self.own_error
         """Relative, in the factor that normalises the law."""
 

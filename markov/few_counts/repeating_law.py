@@ -102,7 +102,7 @@ def _with_tail(
     head = np.zeros(first * width)
     head[states[states < len(head)]] = np.concatenate(law.head)
     entered = np.isin(strip[far.fall :], kept).astype(float)
-    tail = Tail(law, far.phases, entered, passage.error)
+    tail = Tail(law, far.phases, entered, passage.error, misfit)
     errors = head * (tail.error + 2 * EPS * math.sqrt(len(near)))
     method = {(True, True): "qbd", (True, False): "mg1", (False, True): "gm1"}.get(
         (far.fall == 1, far.rise == 1), "non-skip-free"

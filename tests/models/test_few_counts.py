@@ -261,3 +261,14 @@ def test_a_long_fall_in_heavy_traffic(fall):
     pi = Chain(moves, start=0, homogeneous_from={"n": fall}).stationary()
     idle = 2 * pi[0] + pi.marginal("n").cdf(fall - 1)  # the flow down that the boundary forgoes
     assert abs(idle / (3 - 2.999) - 1) <= pi.error_estimate < 1e-7
+
+
+@pytest.mark.parametrize("rise, fall, turn, load", [(5, 7, 1e-6, 0.9), (900, 1, 1e-6, 0.9)])
+def test_the_estimate_covers_batches_on_two_time_scales(rise, fall, turn, load):
+    def moves(n, busy):
+        yield (n + rise, busy), load / rise * (0.5 + busy)
+        yield (n - fall, busy), (n >= fall) / fall
+        yield (n, 1 - busy), turn
+
+    pi = Chain(moves, start=(0, 0), homogeneous_from={"n": fall}).stationary()
+    assert abs(pi[:fall, :].sum() / (1 - load) - 1) <= pi.error_estimate < 1e-6
