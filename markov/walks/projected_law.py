@@ -114,17 +114,17 @@ class ProjectedLaw:
 
         Its first sequence counts apart, since it alone has mass.
         """
-        rows, bounds = rows**2, []
+        rows, bounds = abs(rows), []
         for k, (axis, matrix) in enumerate(zip(self.axes, matrices), 1):
             starts = np.arange(axis.exact + 2)
-            rows = np.add.reduceat(rows, starts, axis=k)
-            bounds.append(np.sqrt(np.add.reduceat(matrix**2, starts)))
-        return self.joined(np.sqrt(rows), bounds)
+            rows = np.hypot.reduceat(rows, starts, axis=k)  # squares would underflow
+            bounds.append(np.hypot.reduceat(abs(matrix), starts))
+        return self.joined(rows, bounds)
 
     def bound(self, rows: Array, matrices: Sequence[Array], phases: Array) -> Array:
         """What `joined` @ phases makes of an error of norm 1, relative to these rows and to all."""
         norms = np.sqrt((rows**2).reshape(len(rows), -1).sum(axis=1)) + np.linalg.norm(self._total)
-        factors = [norms, *(np.sqrt((matrix**2).sum(axis=0)) for matrix in matrices)]
+        factors = [norms, *(abs(matrix).sum(axis=0) for matrix in matrices)]
         ordered = [factors[self.order.index(axis)] for axis in range(len(factors))]
         return reduce(np.multiply.outer, [*ordered, np.sqrt((abs(phases) ** 2).sum(axis=0))])
 

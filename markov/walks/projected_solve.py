@@ -18,6 +18,7 @@ from .refinement import Solve
 
 _LEAK = 4 * EPS  # twice what a row of a block is seen to lose to rounding
 _SHARED = 16 * EPS  # rounding that the twin shares, for each decay length of the tails
+_POINT_SAFETY = 10.0  # a single value has been seen nine times as far off as from the twin
 _SAFETY = 3.0  # on the distance to the twin, whose own error may be two thirds of the first's
 
 
@@ -45,7 +46,7 @@ class ProjectedSolve(Solve):
         yield Estimated(values, (self.noise + self._truncation) * law.bound(rows, matrices, phases))
         twin_rows, matrices = self._twin.parts(probes)
         change = abs(self._twin.minus(twin_rows, rows))
-        errors = self._twin.envelope(_SAFETY * change + _SHARED * abs(twin_rows), matrices)
+        errors = self._twin.envelope(_POINT_SAFETY * change + _SHARED * abs(twin_rows), matrices)
         yield Estimated(values, errors @ abs(phases))
 
     @property

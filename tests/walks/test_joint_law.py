@@ -16,6 +16,7 @@ import markov
 import qtoeplitz as qt
 from markov import Chain, gallery
 from markov.laws.probes import Estimated, Law, Probe
+from markov.walks.tilt import Route
 from tests.truncation import truncated
 from tests.truth import geometric
 
@@ -227,7 +228,8 @@ def test_states_that_are_never_reached_are_exactly_zero(load):
 
 
 def test_searches_and_sums_of_a_marginal_need_no_far_digits(tandem):
-    law = Blurred(tandem._law, [1e-16, 1e-40])
+    steep = tandem._law._solve(Route(0, 0.85))  # which has the digits that the second claims
+    law = Blurred(steep, [1e-16, 1e-40])
     marginal = markov.JointDistribution(law, tandem._table, "Blurred").marginal("y")
     assert [*marginal.ppf([0.1, 0.99]), marginal.isf(1e-6), marginal.cdf(99)] == [0, 6, 19, 1]
     assert marginal.expect(np.square) == approx(3)
