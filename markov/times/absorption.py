@@ -14,10 +14,12 @@ import numpy as np
 from qtoeplitz import ConvergenceError, SizeLimitError
 from qtoeplitz.support.arrays import Array
 
+from ..errors import KINDS
+from ..laws.expectation import DIGITS
 from ..walks.table import Counts
 from .bases import ASTRAY, Bases
 from .box import Box, first_sides
-from .budgets import FAILURES
+from .budgets import FAILURES, Work
 from .leaks import Leak, is_null_recurrent, leak_of, may_escape, wanders
 from .process import HIT, LOST, MISSED, Process
 from .space import Space
@@ -26,6 +28,8 @@ _AGREEMENT = 1e-10  # of two answers in a row; the later is then good to roundin
 _GOOD_ENOUGH = 1e-8  # for a projection not to be followed by large boxes
 _NEGLIGIBLE = 1e-16
 _SMALL_BOX = 4000  # states; about the cost of a projection
+_STEEP = 16  # a change that falls by this as the box doubles is no power of the side
+_FLAT = 0.05  # a leak that halves as the box doubles may still come back; one this flat does not
 _TIGHT = 1.1  # the most that the other counts grow, as one doubles, if they do not run off too
 
 
@@ -96,12 +100,14 @@ def _change(new: Array, old: Array) -> float:
 
 
 def _in_boxes(process: Process, order: int) -> Iterator[Ending | int]:
-    """The size of each box before it is made, and at last the answer."""
+    """The size of each box before it is made, and answers, of which the last is the best."""
     sides = tuple(map(max, first_sides(process, _NEGLIGIBLE), process.labels.shape))
     history: list[tuple[Ending, Leak]] = []
+    work = Work()
     while True:
         yield math.prod(sides) * process.table.phases
         box = Box(process, sides)
+        work.spend(box.cost(order + 2))
         masses, moments, rounding = _solved(box, order)
         if not np.isfinite(masses).all():
             raise OverflowError("the mean time is past the largest float; give a nearer target")
@@ -112,7 +118,8 @@ def _in_boxes(process: Process, order: int) -> Iterator[Ending | int]:
         history.append((found, leak_of(box, masses)))
         if answer := _verdict(box, history):
             yield answer
-            return
+            if not answer.escape or answer.error <= _GOOD_ENOUGH + rounding:
+                return
         sides = box.grown(masses[LOST:], _NEGLIGIBLE * min(masses[HIT], lost))
 
 
@@ -130,7 +137,10 @@ def _verdict(box: Box, history: list[tuple[Ending, Leak]]) -> Ending | None:
         if max(change, leak.lost / (leak.hit or 1e-300)) > tolerance:
             return None
         return found._replace(error=found.error + change * math.sqrt(leak.lost / before.lost))
-    if leak.far.any() and leak.aside <= _TIGHT * before.aside:
+    is_tight = leak.aside <= _TIGHT * before.aside
+    if leak.can_end and not (is_tight or leak.is_past_the_boundary):
+        return None
+    if leak.can_end and is_tight:
         # One count runs off, and paths can end however far out it is. So they will, in time.
         if not (leak.is_sure_to_end and leak.far.sum() > before.far.sum() and not leak.far.all()):
             return None
@@ -139,12 +149,19 @@ def _verdict(box: Box, history: list[tuple[Ending, Leak]]) -> Ending | None:
         if abs(hit - hit_before) > tolerance * hit or (len(endless) and not miss):
             return None
         return Ending(np.append(hit if miss else 1.0, endless), tolerance, miss)
-    calm = [own for _, own in history[-2 - (not leak.hit) : -1]]
-    change = max(_change(np.array(leak[:2]), np.array(own[:2])) for own in calm)
-    if len(calm) > (not leak.hit) and change <= tolerance and may_escape(box, leak):
-        values = np.append(leak.hit, endless)
-        return Ending(values, found.error + change, found.miss + leak.lost, box.sides)
-    return None
+    leaks = [np.array(own[:2]) for _, own in history[-3:]]
+    *older, change = map(_change, leaks[1:], leaks)
+    if not leak.hit and (not older or older[0] > tolerance):
+        return None
+    if change > tolerance:
+        is_steep = bool(older) and change < older[0] / _STEEP
+        is_likely = change <= _FLAT and box.process.classify() == KINDS[1]
+        if not (is_likely or (is_steep and change <= ASTRAY)):
+            return None
+        if is_steep and change <= DIGITS / 10:
+            change *= change / older[0]  # what comes back falls geometrically with the side
+    values, miss = np.append(leak.hit, endless), found.miss + leak.lost
+    return Ending(values, found.error + change, miss, box.sides) if may_escape(box, leak) else None
 
 
 def _in_projections(process: Process, order: int, bases: Bases) -> list[Ending]:

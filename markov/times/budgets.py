@@ -44,5 +44,7 @@ class Work:
 
     def spend(self, amount: float, at_risk: float = 0.0) -> None:
         if self._left < max(amount, at_risk):
-            raise SizeLimitError("the work is past the size limit")
+            raise SizeLimitError(
+                "the work is past the size limit, which qtoeplitz.size_limit raises"
+            )
         self._left -= amount

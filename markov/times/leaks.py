@@ -25,8 +25,12 @@ class Leak(NamedTuple):
     """The mass that hits, and that misses, from the outer half along the count that leaks most."""
     aside: float = 0.0
     """One more than the mean of the other counts, in the mass that leaves along that one."""
+    is_past_the_boundary: bool = False
+    """Whether that mean is well past all that the other counts could still run into."""
+    can_end: bool = False
+    """Whether some of that mass leaves from states that lead to an end in the outer half."""
     is_sure_to_end: bool = False
-    """Whether all that leaves does so along that count, from states that lead to such an end."""
+    """Whether all that leaves the box does."""
 
 
 def leak_of(box: Box, masses: Array) -> Leak:
@@ -42,9 +46,12 @@ def leak_of(box: Box, masses: Array) -> Leak:
         return found
     links = box.moves.tocoo()
     ending = flows[reached(links.row, links.col, ends.any(axis=1))].sum()
+    aside = flows @ (sum(counts) - counts[axis]) / flows.sum()
     return found._replace(
         far=stays @ ends,
-        aside=1 + flows @ (sum(counts) - counts[axis]) / flows.sum(),
+        aside=1 + aside,
+        is_past_the_boundary=aside >= _FAR * (sum(process.depth) - process.depth[axis]),
+        can_end=ending > _UNCOUNTED * found.lost,
         is_sure_to_end=found.lost - ending <= _UNCOUNTED * found.lost,
     )
 

@@ -147,7 +147,10 @@ class PassageTime(Moments):
         return ax
 
     def _ending(self, order: int) -> Ending:
-        return vouched(self._curves.ending(order), "a moment of the time" if order else "cdf(inf)")
+        found = self._curves.ending(order)
+        if order and found.miss:  # the moments are infinite, whatever the digits of that
+            return found
+        return vouched(found, "a moment of the time" if order else "cdf(inf)")
 
     def _curve(self, t: ArrayLike, curve: int, smallest: float = SMALLEST) -> Any:
         times = _numbers(t, "t")

@@ -132,7 +132,7 @@ class Space:
             + size * min(width, 1.5 * max(self.moves.nnz / (size + 1), 5) * math.log2(width + 1))
             + width**2
         )
-        return 25 * fill + 0.2 * width**3 + solves * (fill + 40 * size + 5e4)
+        return 25 * fill + 6 * size * width + 0.2 * width**3 + solves * (fill + 40 * size + 5e4)
 
     def _factored(self, shift: float) -> Solver:
         size = self.size

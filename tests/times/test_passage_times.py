@@ -88,6 +88,12 @@ def test_paths_that_run_away_may_still_hit():
     assert chance == close(0.75, 1e-9)
 
 
+def test_a_slow_count_reaches_its_target_while_a_fast_one_runs_off():
+    walk = QuarterPlaneWalk({(1, 0): 1.0, (0, 1): 0.2, (0, -1): 0.01})
+    time = walk.first_passage(lambda y: y == 0 or y >= 80, start=(0, 1))
+    assert time.mean() == close((80 * 0.95 - 1) / 0.19, 1e-9)
+
+
 def test_a_long_way_round_is_not_taken_for_an_escape():
     """All of x moves to y before any is served."""
     walk = QuarterPlaneWalk({(-1, 1): 1.0}, y_axis={(0, -1): 2.0})
