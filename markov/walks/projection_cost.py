@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from qtoeplitz import SizeLimitError
 from qtoeplitz.support.truncation import DEFAULT_SIZE_LIMIT, current_size_limit
 
 from ..solvers.ladder import LARGEST_DOUBLED
@@ -74,6 +75,18 @@ def expected_work(table: MoveTable, level: int, tails: Sequence[float], tol: flo
     """Before any poles are picked."""
     poles = [_expected_poles(tails[k], table.rise[k], tol) for k in table.axes if k != level]
     return cost(table, level, poles, tails[level]).work
+
+
+def check_boundary(table: MoveTable) -> None:
+    """Refuse what passes the limits with one pole a count, before its tails are looked for."""
+    costs = [cost(table, level, [1] * (len(table.axes) - 1), math.inf) for level in table.axes]
+    if not any(each.fits(table) for each in costs):
+        raise SizeLimitError(
+            f"a boundary of {' by '.join(map(str, table.boundary))} states needs blocks of over "
+            f"{min(each.order for each in costs)} rows, which with these phases and jumps is past "
+            "the limits on work and memory, at any tol; make it shallower, or raise "
+            "qtoeplitz.size_limit"
+        )
 
 
 def routes_by_cost(table: MoveTable, tails: Sequence[float], tol: float) -> list[Route]:

@@ -9,6 +9,7 @@ from ..laws.probes import Law
 from ..solvers.control import Control
 from .analysis import Analysis
 from .projection import THREE_COUNT_TOL, Projection
+from .projection_cost import check_boundary
 from .qt_route import QTArithmetic, refuse_qt
 from .refinement import FAILURES, Refined, Solve
 from .table import MoveTable
@@ -71,6 +72,7 @@ def _by_projection(
     analysis: Analysis, tol: float | None, control: Control, most_work: float = math.inf
 ) -> Law:
     """By the cheapest route that passes."""
+    check_boundary(analysis.table)
     projection, failures = Projection(analysis, tol), list[Exception]()
     for route in projection.routes:
         try:

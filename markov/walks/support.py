@@ -45,7 +45,8 @@ class Supported(Law):
             if single:
                 states = spread(self._reached, [probe.starts for probe in probes])
             else:
-                states = self._reached[(slice(-1),) * len(probes)].any(tuple(self._table.axes))
+                inside = self._reached[(slice(-1),) * len(probes)]
+                states = np.asarray(inside.any(tuple(self._table.axes)))
             reached = states @ np.abs(phases) > 0
             yield Estimated(first.values * reached, first.errors * reached)
         yield from estimates

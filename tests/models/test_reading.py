@@ -19,6 +19,7 @@ from markov import (
     to,
 )
 from markov.models import exploring
+from qtoeplitz import size_limit
 
 
 def queue(jobs):
@@ -302,4 +303,14 @@ def test_states_that_never_occur_do_not_hide_an_overload():
 
     chain = Chain(one_job_at_a_time, start=(0, 0, 0), homogeneous_from=BOTH | {"c": 1})
     with pytest.raises(NotPositiveRecurrentError, match="transient: a has drift"):
+        chain.stationary()
+
+
+def test_a_boundary_that_no_tol_can_afford_is_refused_before_its_tails_are_sought():
+    def stations(a, b, c):
+        yield from [((a + 1, b, c), 1), ((a - 1, b + 1, c), min(a, 9))]
+        yield from [((a, b - 1, c + 1), min(b, 9)), ((a, b, c - 1), min(c, 9))]
+
+    chain = Chain(stations, start=(0, 0, 0), homogeneous_from=dict.fromkeys("abc", 9))
+    with size_limit(100), pytest.raises(SizeLimitError, match="9 by 9 by 9 states"):
         chain.stationary()
