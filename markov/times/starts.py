@@ -15,7 +15,7 @@ from ..laws.probes import Estimated, Law, Probe, points, tails
 from ..walks.count_masses import probing
 from ..walks.table import Coordinates, Counts, MoveTable
 
-_TAIL_POINTS = np.unique(np.round(2.0 ** np.arange(0, 25, 0.25)).astype(np.int64) - 1)
+_TAIL_POINTS = np.unique(np.round(2.0 ** np.arange(0, 25, 1 / 3)).astype(np.int64) - 1)
 _MOST_JOINED = 16  # exact values that ride on another probe
 _FAR_TAIL = 1e-200  # where a decay rate that is not known is read off
 _NOISE = 64 * EPS  # the mass that a projected law may show in states that have none
@@ -83,6 +83,7 @@ class LawStart(Start):
         finite = [coordinates.names[place] for place in coordinates.finite]
         found = [numbers.get(_picked(finite, own, k, fixed), -1) for k in range(own.phases)]
         self._numbers = np.array(found)
+        self._sharpened: dict[int, Estimated] = {}
 
     @property
     def decay_rates(self) -> tuple[float, ...]:  # type: ignore[override]
@@ -112,23 +113,24 @@ class LawStart(Start):
         return self._spread(sides, lambda count: count + 1)
 
     def errors(self, chances: Array, smallest: float = 1.0) -> Array:
-        found = _errors_like(self._tails, chances)
-        if (found > DIGITS / 2 * np.maximum(chances, smallest)).any():
-            return _errors_like(self._sharper_tails, chances)
-        return found
+        out = np.zeros_like(chances)
+        for axis, first in enumerate(self._tails):
+            found = _errors_like(first, chances)
+            if (found > DIGITS / 2 * np.maximum(chances, smallest)).any():
+                found = _errors_like(self._sharper(axis), chances)
+            out = np.maximum(out, found)
+        return out
 
     @cached_property
     def _tails(self) -> list[Estimated]:
         return [next(self._tail_estimates(axis)) for axis in self._own.axes]
 
-    @cached_property
-    def _sharper_tails(self) -> list[Estimated]:
-        found = []
-        for axis in self._own.axes:
+    def _sharper(self, axis: int) -> Estimated:
+        if axis not in self._sharpened:
             first, *later = islice(self._tail_estimates(axis), 2)
             errors = [own.errors + abs(own.values - first.values) for own in (first, *later)]
-            found.append(first._replace(errors=np.min(errors, axis=0)))
-        return found
+            self._sharpened[axis] = first._replace(errors=np.min(errors, axis=0))
+        return self._sharpened[axis]
 
     def _tail_estimates(self, axis: int) -> Iterator[Estimated]:
         probes = probing(self._own, {axis: tails(_TAIL_POINTS)})
@@ -150,16 +152,12 @@ def _probes(exact: int, beyond: Probe) -> list[tuple[slice, Probe]]:
     return [(slice(None), Probe(np.zeros(1, np.int64), A, np.eye(1, len(A))[0]))]
 
 
-def _errors_like(known: Sequence[Estimated], chances: Array) -> Array:
+def _errors_like(tail: Estimated, chances: Array) -> Array:
     """An event is taken to be as uncertain as a tail of the start that is as likely."""
-    out = np.zeros_like(chances)
-    for values, errors in known:
-        sizes = np.minimum.accumulate(np.maximum(np.abs(values), errors))
-        if (seen := sizes > 0).any():
-            logs, shares = np.log(sizes[seen][::-1]), (errors[seen] / sizes[seen])[::-1]
-            shares = np.interp(np.log(chances + 1e-308), logs, np.log(shares + EPS))
-            out = np.maximum(out, np.exp(shares) * np.maximum(chances, errors.min()))
-    return out
+    sizes = np.minimum.accumulate(np.maximum(np.abs(tail.values), tail.errors))
+    sizes, errors = sizes[sizes > 0][::-1], tail.errors[sizes > 0][::-1]
+    shares = np.interp(np.log(chances + 1e-308), np.log(sizes), np.log(errors / sizes + EPS))
+    return np.exp(shares) * np.maximum(chances, tail.errors.min())
 
 
 def _picked(
