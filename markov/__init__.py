@@ -18,7 +18,7 @@ from .solvers.solution import Solution
 from .sweeps import sweep
 from .times.passage_time import PassageTime
 from .trees.chain import TreeQBD
-from .walks.joint_law import JointDistribution
+from .walks.joint.law import JointDistribution
 from .walks.table import to
 
 __all__ = [

@@ -7,7 +7,7 @@ from draw import save_figure
 from matplotlib import pyplot
 
 from markov import QuarterPlaneWalk, gallery
-from markov.walks.poles import segment
+from markov.walks.routes.projection.poles import segment
 
 MODELS = {
     "Fork-join at load 0.99": gallery.fork_join(0.99),

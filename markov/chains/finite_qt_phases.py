@@ -15,8 +15,8 @@ from ..blocks.reading import Time
 from ..errors import KINDS
 from ..laws.distribution import Distribution
 from ..solvers.control import Control
-from ..walks.far_side import Drift
-from ..walks.stability import comes_back
+from ..walks.theory.far_side import Drift
+from ..walks.theory.plain_stability import comes_back
 from .dense_phases import NEAR_CRITICAL
 from .finite_phases import FinitePhases
 from .infinite_phases import InfinitePhases

@@ -15,7 +15,7 @@ from ..errors import ModelError
 from ..laws.distribution import Distribution
 from ..solvers.control import Control, Step
 from ..solvers.solution import Solution
-from ..walks.routes import check_method
+from ..walks.routes.choice import check_method
 from .dense_rows import DenseRows
 from .finite_phases import FinitePhases
 from .finite_qt_phases import DENSE_PHASES, FewQTPhases, ManyQTPhases

@@ -10,13 +10,13 @@ from ..blocks.reading import Time
 from ..errors import ModelError
 from ..laws.distribution import Distribution
 from ..solvers.control import Control
-from ..walks.analysis import Analysis
-from ..walks.far_side import Drift
-from ..walks.level_law import InfinitePhaseDistribution
-from ..walks.qt_blocks import level_moves, phase_depth
-from ..walks.routes import stationary_law
-from ..walks.stability import comes_back
+from ..walks.joint.level_law import InfinitePhaseDistribution
+from ..walks.routes.choice import stationary_law
+from ..walks.routes.qt_blocks import level_moves, phase_depth
 from ..walks.table import Coordinates, MoveTable, one_phase
+from ..walks.theory.analysis import Analysis
+from ..walks.theory.far_side import Drift
+from ..walks.theory.plain_stability import comes_back
 from .qt_phases import NamedRow, QTPhases
 
 _DECAY_LENGTHS = 20  # about half the 35 that take a coefficient to 1e-15, so no band is overstated

@@ -10,7 +10,7 @@ from qtoeplitz.support.arrays import Array
 
 from ..blocks.reading import ROW_SUM_TOLERANCE, Time, time_of
 from ..blocks.rounding import in_single_precision
-from ..walks.qt_blocks import phase_depth
+from ..walks.routes.qt_blocks import phase_depth
 from .qt_phases import NamedRow
 
 

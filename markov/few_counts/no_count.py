@@ -9,8 +9,8 @@ from qtoeplitz.support.arrays import Array
 from ..errors import KINDS
 from ..laws.probes import Estimated, Law, Probe
 from ..solvers.control import Control
-from ..walks.stability import Verdict
 from ..walks.table import MoveTable
+from ..walks.theory.plain_stability import Verdict
 from .elimination import Solved, stationary_vector
 from .graph import closed_classes, listed, only_class, shown_state
 

@@ -15,8 +15,8 @@ from qtoeplitz.support.immutable import cached_property
 from ..errors import KINDS
 from ..laws.probes import Law
 from ..solvers.control import Control
-from ..walks.stability import Verdict
 from ..walks.table import MoveTable, landing
+from ..walks.theory.plain_stability import Verdict
 from .far_moves import FarMoves, TightClass
 from .graph import reached, reducible, shown_state
 from .repeating_law import repeating_law

@@ -19,9 +19,9 @@ from ..few_counts.no_count import NoCount
 from ..few_counts.one_count import OneCount
 from ..laws.probes import Law
 from ..solvers.control import Control
-from ..walks.analysis import Analysis
-from ..walks.routes import analysed, check_method
+from ..walks.routes.choice import analysed, check_method
 from ..walks.table import Coordinates, MoveTable
+from ..walks.theory.analysis import Analysis
 from ..walks.theory.verdicts import UNDECIDED, NoDriftError, Verdict
 from .bounded import depth_past_bounds
 from .exploring import check_box, explored

@@ -12,11 +12,11 @@ from ..blocks.reading import Time
 from ..errors import ModelError
 from ..laws.probes import Law
 from ..solvers.control import Control, Step
-from ..walks.analysis import Analysis
-from ..walks.joint_law import JointDistribution
-from ..walks.routes import analysed, stationary_law
-from ..walks.stability import Verdict
+from ..walks.joint.law import JointDistribution
+from ..walks.routes.choice import analysed, stationary_law
 from ..walks.table import Cell, MoveTable
+from ..walks.theory.analysis import Analysis
+from ..walks.theory.plain_stability import Verdict
 from .drawing import check_drawable, draw_moves
 from .timing import Timing
 

@@ -12,9 +12,9 @@ from ..chains.qbd import QBD
 from ..errors import ModelError, warn
 from ..laws.probes import Law
 from ..solvers.control import Control
-from ..walks.qt_blocks import level_blocks
+from ..walks.routes.qt_blocks import level_blocks
+from ..walks.routes.tilt import Tilt
 from ..walks.table import MoveTable, landing, to
-from ..walks.tilt import Tilt
 from .faces import from_faces, from_function
 from .model import Model
 

@@ -19,7 +19,7 @@ from ..times.passage_time import PassageTime, vouched
 from ..times.process import Process
 from ..times.questions import Source, process_of
 from ..times.transient import Found, laws_at
-from ..walks.joint_law import JointDistribution
+from ..walks.joint.law import JointDistribution
 from ..walks.table import MoveTable
 
 _Self = TypeVar("_Self", bound="Timing")

@@ -15,7 +15,7 @@ from qtoeplitz import RationalBasis
 from qtoeplitz.support.arrays import Array
 from qtoeplitz.support.truncation import EPS
 
-from ..walks.projected_axis import Axis
+from ..walks.routes.projection.axis import Axis
 from ..walks.table import Change, to
 from .space import Entries
 

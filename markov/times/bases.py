@@ -15,8 +15,8 @@ from qtoeplitz.support.truncation import EPS
 
 from ..laws.probes import tails
 from ..solvers.leja import leja_poles
-from ..walks.poles import lens, segment
-from ..walks.projected_axis import Axis
+from ..walks.routes.projection.axis import Axis
+from ..walks.routes.projection.poles import lens, segment
 from .budgets import FAILURES
 from .process import Process
 from .projection import Projection, longest_jump

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ModelError
-from ..walks.joint_law import JointDistribution
-from ..walks.states import States, spread
+from ..walks.joint.law import JointDistribution
+from ..walks.joint.states import States, spread
 from ..walks.table import Coordinates, MoveTable
 from .process import FREE, HIT, MISSED, Process
 from .sets import Condition, indicator

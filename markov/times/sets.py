@@ -12,7 +12,7 @@ from qtoeplitz import SizeLimitError
 from qtoeplitz.support.arrays import Array
 
 from ..errors import ModelError
-from ..walks.states import States
+from ..walks.joint.states import States
 from ..walks.table import MoveTable
 
 Condition = Callable[..., Any]

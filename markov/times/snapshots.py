@@ -14,7 +14,7 @@ from qtoeplitz.support.truncation import EPS
 
 from ..laws.probes import Estimated, Law, Probe, tails
 from ..laws.sums import tabulated_sums
-from ..walks.projected_axis import Axis
+from ..walks.routes.projection.axis import Axis
 from ..walks.table import MoveTable
 from .starts import LawStart, Start
 

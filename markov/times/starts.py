@@ -12,7 +12,7 @@ from qtoeplitz.support.truncation import EPS
 
 from ..laws.expectation import DIGITS
 from ..laws.probes import Estimated, Law, Probe, points, tails
-from ..walks.count_masses import probing
+from ..walks.joint.count_masses import probing
 from ..walks.table import Coordinates, Counts, MoveTable
 
 _TAIL_POINTS = np.unique(np.round(2.0 ** np.arange(0, 25, 1 / 3)).astype(np.int64) - 1)

@@ -19,7 +19,7 @@ from qtoeplitz.support.truncation import EPS, check_entries
 from ..errors import warn
 from ..laws.expectation import DIGITS
 from ..laws.probes import Law
-from ..walks.projected_axis import Axis
+from ..walks.routes.projection.axis import Axis
 from ..walks.table import DEEPEST_BOUNDARY, MoveTable, to
 from .bases import ASTRAY, Bases, on_the_way
 from .box import Box, Growth, first_sides

@@ -1,1 +1,1 @@
-"""Chains with unbounded counts: stability, decay, tilt, the two routes, and the joint law."""
+"""The table of moves, and what is done with two or three counts: theory, routes, the joint law."""

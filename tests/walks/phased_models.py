@@ -89,3 +89,18 @@ def boxed_law(table, length):
 
 def marginal(law, axis):
     return law.swapaxes(0, axis).reshape(len(law), -1).sum(axis=1)
+
+
+def rounds_that_sometimes_grow():
+    """Each visit to a draws a speed. One shrinks the round, and the other lets it grow."""
+
+    def moves(a, b, server):
+        yield from [((a + 1, b, server), 1), ((a, b + 1, server), 1)]
+        if server != "b":
+            yield (a - 1, b, server) if a else (a, b, "b"), {"quick": 9, "slow": 1.5}[server]
+        elif b:
+            yield (a, b - 1, "b"), 2
+        else:
+            yield from [((a, b, "quick"), 9), ((a, b, "slow"), 1)]
+
+    return Chain(moves, start=(0, 0, "b"), homogeneous_from={"a": 1, "b": 1})

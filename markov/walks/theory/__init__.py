@@ -1,1 +1,1 @@
-"""What drifts and kernels say of a model with phases or three counts, before it is solved."""
+"""What drifts and kernels say of a model before it is solved: stability, decay, closed classes."""

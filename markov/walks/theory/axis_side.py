@@ -11,11 +11,11 @@ from qtoeplitz.support.arrays import Array
 
 from ...errors import KINDS, ModelError
 from ...laws.probes import Law, tails
-from ..reachability import folded, restricted, returns_to_boundary
 from ..table import Cell, Coordinates, Move, MoveTable
 from .balance_bounds import StateDrifts
 from .flat_moves import FlatMoves, box
 from .fluid import Regime, listed
+from .reachability import folded, restricted, returns_to_boundary
 from .verdicts import UNDECIDED, Drift, Verdict
 
 FAILURES = ModelError, ConvergenceError, NotInvertibleError, SizeLimitError

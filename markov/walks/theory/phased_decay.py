@@ -16,11 +16,11 @@ import numpy as np
 
 from qtoeplitz.support.arrays import Array
 
-from ..reachability import far_part
 from .exponents import EXACT, FLATTEST, ROUGH, last_negative, steepest, too_flat
 from .flat_moves import FlatMoves
 from .interior import Interior
 from .phased_side import PhasedSide
+from .reachability import far_part
 from .region import Point, Region
 
 _FINE = 1e-13  # of a region's edge: some hundred roundings, which a Perron root may carry
