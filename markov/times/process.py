@@ -171,8 +171,9 @@ def runs(firsts: Array, ends: Array) -> tuple[Array, Array]:
 def reached(sources: Array, targets: Array, is_seed: Array) -> Array:
     """Which states the links lead to from the seeds, by way of one more state before those."""
     count, seeds = len(is_seed), np.flatnonzero(is_seed)
-    ends = np.append(sources, np.full(len(seeds), count)), np.append(targets, seeds)
-    graph = csr_array((np.ones(len(ends[0])), ends), (count + 1, count + 1))
+    firsts = np.append(0, np.append(np.bincount(sources, minlength=count), len(seeds)).cumsum())
+    ends = np.append(targets[np.argsort(sources, kind="stable")], seeds)
+    graph = csr_array((np.ones(len(ends)), ends, firsts), (count + 1, count + 1))
     found = np.zeros(count + 1, bool)
     found[breadth_first_order(graph, count, return_predecessors=False)] = True
     return found[:-1]

@@ -35,7 +35,6 @@ Found = tuple[Law, MoveTable]
 
 _LEFT_OUT = 1e-33, 1e-18  # of the mass at first: with one count, where it is cheap, and with more
 _RARELY = 1e-45  # when rare events are asked for
-_TOL = 1e-10  # probabilities above this keep five digits where the errors are absolute
 _USELESS = 1e-3  # a law with a larger error is refused
 _FRONT = 4  # a spread of this many times the root of the jumps is a drift, which few poles miss
 _AIM, _NEED = 2e-9, 1e-7  # summed errors: worth another projection, and worth any work
@@ -170,7 +169,7 @@ def _followed(
 
 
 def _checked(law: Snapshot, coarser: Snapshot) -> Snapshot:
-    law.coarser, law.tol = coarser, _TOL
+    law.coarser = coarser
     law.error += law.distance(coarser, coarser.table)
     return law
 

@@ -6,9 +6,11 @@ the mass that leaves the box, and the tail of the Poisson law. The work grows wi
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
+from scipy.linalg.blas import dgbmv
 
 from qtoeplitz import SizeLimitError
 from qtoeplitz.support.arrays import Array
@@ -20,7 +22,7 @@ from .space import diagonal
 
 _OVERHEAD = 5000  # of a step, in entries of P; each entry takes about a nanosecond
 _BUILDING = 100  # steps cost as much as putting a box together
-_DENSE = 100  # states; up to here a full matrix is quicker
+_SMALL, _NARROW = 500, 32  # states and diagonals; such a band is quicker than a sparse call
 _ROWS_AT_ONCE, _ENTRIES_AT_ONCE = 64, 2**17
 _UNDERFLOW = 745  # exp(-745) is 0
 
@@ -103,17 +105,29 @@ def uniformized(
         sides = growth.sides(box, lost, mass, when)
 
 
+def _stepping(box: Box, rate: float) -> Callable[[Array], Array]:
+    """The map from y to y P."""
+    stays, size, moves = 1 - box.totals / rate, box.size, box.moves
+    stays = np.where(stays > 4 * EPS, stays, 0.0)
+    if 0 < size <= _SMALL:
+        offsets = np.repeat(np.arange(size), np.diff(moves.indptr)) - moves.indices
+        below, above = int(offsets.max(initial=0)), -int(offsets.min(initial=0))
+        if below + above < min(size, _NARROW):
+            band = np.zeros((below + above + 1, size), order="F")
+            band[above + offsets, moves.indices], band[above] = moves.data / rate, stays
+            return partial(dgbmv, size, size, below, above, 1.0, band)
+    return (moves / rate + diagonal(stays)).__matmul__
+
+
 def _run(box: Box, rate: float, last: int, mass: float, collector: Collector) -> tuple[Array, int]:
     """The mass lost past each side, which ends the run once it is too much; and the jumps made."""
-    stays = 1 - box.totals / rate
-    P = box.moves / rate + diagonal(np.where(stays > 4 * EPS, stays, 0.0))
-    P = P.toarray() if box.size <= _DENSE else P
+    step = _stepping(box, rate)
     rows = np.empty((max(min(_ENTRIES_AT_ONCE // (box.size + 1), _ROWS_AT_ONCE), 1), box.size))
     row, lost, leaks = box.start, box.ended[LOST:].copy(), box.exits[:, LOST:] / rate
     for first in range(0, last + 1, len(rows)):
         rows = rows[: last + 1 - first]
         for k in range(len(rows)):
-            rows[k], row = row, P @ row
+            rows[k], row = row, step(row)
         lost += (rows @ leaks).sum(axis=0)
         if lost.sum() > mass:
             break

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from qtoeplitz.support.arrays import Array
+from qtoeplitz.support.immutable import cached_property
 
 from ...laws.probes import Estimated, Law, Probe, points, refined, tails
 from ..table import Change, Changes, MoveTable, to
@@ -22,6 +23,7 @@ from .digits import SOUGHT, lacking, resolved
 from .states import landings
 
 Kinds = tuple[Literal["near", "step", "reset"], ...]
+_MOST_DENSE = 4096  # entries; up to here making a sparse matrix costs more than it saves
 _EVENTS_SHOWN = 20  # in a message
 
 
@@ -30,7 +32,7 @@ class _Moves(NamedTuple):
 
     step: Changes
     rates: Any
-    """A sparse matrix to (near values, phase entered) from (near values, phase left)."""
+    """A matrix to (near values, phase entered) from (near values, phase left)."""
 
 
 class Flow(Law):
@@ -69,8 +71,22 @@ class Flow(Law):
             yield Estimated(values @ phases, errors @ np.abs(phases))
 
     def total(self) -> float:
-        everything = [tails()] * len(self._table.axes), np.ones(self._table.phases)
-        return resolved(self, *everything, lambda _: f"the rate of {self.name}").item()
+        if not self.is_rare:
+            return max(self._first_total.values.item(), 0.0)
+        return resolved(self, *self._everything, lambda _: f"the rate of {self.name}").item()
+
+    @property
+    def is_rare(self) -> bool:
+        """Whether the law's first estimate leaves the total short of digits."""
+        return bool(lacking(self._first_total, self.tol, SOUGHT, 0.0).any())
+
+    @property
+    def _everything(self) -> tuple[list[Probe], Array]:
+        return [tails()] * len(self._table.axes), np.ones(self._table.phases)
+
+    @cached_property
+    def _first_total(self) -> Estimated:
+        return next(self.estimates(*self._everything))
 
     @property
     def residual(self) -> float:
@@ -158,8 +174,7 @@ class EventLaw(Law):
             raise ValueError(
                 f"{flow.name} has rate 0 under this law, so there is no law at such a moment"
             )
-        first = next(flow.estimates([tails()] * len(table.axes), np.ones(table.phases)))
-        self._is_rare = bool(table.axes) and lacking(first, flow.tol, SOUGHT, 0.0).any()
+        self._is_rare = bool(table.axes) and flow.is_rare
 
     def sums(self, probes: Sequence[Probe]) -> Array:
         if not self._is_rare:
@@ -230,7 +245,7 @@ def _gathered(
     found = defaultdict(list)
     for (kinds, step, size), triples in entries.items():
         rates, rows, columns = zip(*triples)
-        found[kinds].append(_Moves(step, csr_array((rates, (rows, columns)), (size, size))))
+        found[kinds].append(_Moves(step, _matrix(rates, rows, columns, (size, size))))
     return dict(found), fastest
 
 
@@ -245,7 +260,7 @@ def _next_cell(count: int, change: Change, depth: int) -> int | None:
 
 
 def _weights(probe: Probe, values: Array) -> Any:
-    """A sparse matrix, whose columns are the probe's answers for a count that has these values."""
+    """A matrix whose columns are the probe's answers for a count that has these values."""
     starts, A, b = probe
     near = np.flatnonzero(starts <= values.max())
     gaps = values - starts[near, None]
@@ -255,8 +270,15 @@ def _weights(probe: Probe, values: Array) -> Any:
     for _ in range(gaps.max(initial=0)):
         vectors.append(A @ vectors[-1])
     rows = (rows[:, None] * len(b) + np.arange(len(b))).ravel()
-    entries = np.array(vectors)[gaps].ravel(), (rows, columns.repeat(len(b)))
-    return csr_array(entries, (probe.size, len(values)))
+    entries = np.array(vectors)[gaps].ravel()
+    return _matrix(entries, rows, columns.repeat(len(b)), (probe.size, len(values)))
+
+
+def _matrix(entries: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
+    if math.prod(shape) > _MOST_DENSE:
+        return csr_array((entries, (rows, columns)), shape)
+    places = np.multiply(rows, shape[1]) + columns
+    return np.bincount(places, entries, math.prod(shape)).astype(float).reshape(shape)
 
 
 def _shifted(sums: Array, asked: Probe, probe: Probe, change: Any, depth: int) -> Array:
