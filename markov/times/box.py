@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
@@ -18,6 +19,7 @@ from .process import FREE, LOST, Process
 from .space import ENTRIES_PER_STATE, Entries, Solver, Space, check_work, diagonal
 
 _MARGIN = 16  # values past the start and the boundary in a first box; light loads need no more
+_SELDOM = 0.01  # with likelier stays, an alternation dies within some hundred steps
 _MANY_JUMPS = 200  # before which a front has no steady shape
 _STEADY = 1.4  # the power of the distance that the time is: 1 for a drift, and 2 for diffusion
 _PLAIN_JUMPS = 1e4  # in a path; up to here an ordinary factorisation keeps twelve digits
@@ -75,6 +77,22 @@ class Box(Space):
         if jumps.max(initial=0.0) > _PLAIN_JUMPS and is_affordable(self.band):
             jumps = np.minimum(jumps, _PLAIN_JUMPS)
         return EPS * (4 + jumps)
+
+    @property
+    def stays(self) -> Array:
+        """In discrete time, the probability of staying put."""
+        return np.where(1 - self.totals > 4 * EPS, 1 - self.totals, 0.0)
+
+    def for_stretches(self) -> Box:
+        """Itself; or two steps at a time if it seldom stays put, as stretches cannot alternate."""
+        if not (self.process.is_discrete and self.size and np.median(self.stays) < _SELDOM):
+            return self
+        P, twin = self.moves + diagonal(self.stays), copy.copy(self)
+        for name in "totals", "generator", "band":
+            vars(twin).pop(name, None)
+        twin.single, twin.exits, squared = (P, self.exits), self.exits + P.T @ self.exits, P @ P
+        twin.moves = squared - diagonal(squared.diagonal())
+        return twin
 
     def grown(self, lost: Array, negligible: float) -> Counts:
         """The sides, with those doubled past which too much was lost, and at least one."""

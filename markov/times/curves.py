@@ -188,7 +188,7 @@ class Curves:
     def _box_track(self, sides: Counts, variant: int, work: Work) -> Track[Box]:
         if (sides, variant) not in self._tracks:
             twin = self._tracks.get((sides, 0))
-            box = twin.space if twin else Box(self.process, sides)
+            box = twin.space if twin else Box(self.process, sides).for_stretches()
             work.spend(box.cost(0))
             return self._track(sides, box, variant)
         return self._tracks[sides, variant]
@@ -203,7 +203,7 @@ def _strays(moments: Array, values: Array, changes: Array, times: Array) -> Arra
     flows = np.maximum(values[:, DENSITY], sizes / moments)
     shares = np.maximum(changes[:, SF] / sizes, changes[:, DENSITY] / flows)
     worst = np.fmax.accumulate(np.append(0.0, shares))[np.searchsorted(moments, times)]
-    return np.where(worst > ASTRAY, worst, 0.0)
+    return np.where(worst > ASTRAY, 10 * worst, 0.0)  # they differ by only part of the loss
 
 
 class _Best:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from qtoeplitz.support.truncation import EPS, check_entries
 
 from ..errors import warn
 from ..laws.expectation import DIGITS
-from ..laws.marginal import _numbers, _probabilities, checked_order
+from ..laws.marginal import _numbers, _probabilities
 from ..laws.moments import Moments
 from ..laws.quantiles import lower_quantiles, upper_quantiles
 from .absorption import Ending
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 _PLOTTED_POINTS = 300  # about one for each two pixels
 _COST_OF_A_DRAW = 1024  # numbers, as each is a quantile
+_UNDERFLOW = 1e-290  # the least probability whose error is still a float
 _BULK = 0.1, 0.5, 0.9, 0.99  # the quantiles at which error_estimate looks
 
 
@@ -74,13 +76,11 @@ class PassageTime(Moments):
 
     def logsf(self, t: ArrayLike) -> Any:
         """log P(T > t). It warns wherever that probability lacks six digits, however small."""
-        with np.errstate(divide="ignore"):
-            return np.log(self._curve(t, SF, 1e-290))
+        return self._logarithm(t, SF)
 
     def logcdf(self, t: ArrayLike) -> Any:
         """log P(T <= t). It warns as `logsf` does."""
-        with np.errstate(divide="ignore"):
-            return np.log(self._curve(t, CDF, 1e-290))
+        return self._logarithm(t, CDF)
 
     def ppf(self, q: ArrayLike) -> Any:
         """The least t with P(T <= t) >= q: 0 within the atom at 0, and inf if there is none."""
@@ -103,9 +103,13 @@ class PassageTime(Moments):
 
     def moment(self, order: int) -> float:
         """E[T ** order], from solves. It is inf if T may be infinite."""
-        if not checked_order(order):
+        if not (isinstance(order, Integral) and order >= 0):
+            raise ValueError(f"the order is {order!r}; give an integer from 0 up")
+        if not order:
             return 1.0
         found = self._ending(order).values[1 : order + 1]
+        if math.isfinite(found[0]) and not math.isfinite(found[-1]):
+            raise OverflowError(f"the moment of order {order} is past the largest float")
         if self.time == "discrete" and math.isfinite(found[-1]):
             from scipy.special import stirling2
 
@@ -136,6 +140,8 @@ class PassageTime(Moments):
 
         Returns the axes.
         """
+        if not 0 < down_to < 1:
+            raise ValueError(f"down_to is {down_to!r}; give a probability, such as 1e-6")
         atom, ever = self.cdf([0.0, math.inf])
         end = self.isf(self.sf(math.inf) + down_to * (ever - atom)) if ever > atom else 0.0
         times = np.linspace(0, end if 0 < end < math.inf else 1.0, _PLOTTED_POINTS)
@@ -172,6 +178,16 @@ class PassageTime(Moments):
                     f"{errors[worst]:.0e}"
                 )
         return out[()]
+
+    def _logarithm(self, t: ArrayLike, curve: int) -> Any:
+        times, chances = _numbers(t, "t"), self._curve(t, curve, _UNDERFLOW)
+        if (lost := (chances < _UNDERFLOW) & (times > 0) & (times < math.inf)).any():
+            warn(
+                f"the probability at t = {times[lost].flat[0]:.6g} is 0 or too small for a float, "
+                "so its logarithm may have no right digit"
+            )
+        with np.errstate(divide="ignore"):
+            return np.log(chances)
 
     def _reached(self, times: Array, curve: int, smallest: float) -> tuple[Array, Array]:
         values, errors = self._curves.at(times, curve, smallest)

@@ -105,10 +105,15 @@ class Track(Generic[_Space]):
     ) -> Estimated:
         """Errors are of rounding alone, and inf at times that were not reached."""
         space, found = self.space, np.full((len(times), 2 + self.space.endings), math.nan)
-        stretches = self._extended(until, work or Work(), mass)
+        times, is_odd = (times // 2, times % 2 == 1) if space.single else (times, times < 0)
+        stretches = self._extended(until / space.stride, work or Work(), mass)
         for own in stretches:
             if (inside := (own.begin <= times) & (times <= own.end)).any():
-                found[inside] = np.hstack(own.at(times[inside]))
+                seen, ended = own.at(times[inside])
+                if space.single:
+                    odd = is_odd[inside]
+                    seen[odd, :2], ended[odd] = seen[odd, 2:4], ended[odd] + seen[odd, 4:]
+                found[inside] = np.hstack((seen[:, :2], ended))
         last = stretches[-1] if stretches else None
         left = self._alive(last)
         later = times > (last.end if last else -1.0)
@@ -126,7 +131,9 @@ class Track(Generic[_Space]):
 
     def _extended(self, time: float, work: Work, mass: float) -> tuple[Stretch, ...]:
         space, stretches = self.space, self._stretches
-        seen = np.column_stack((space.weights, space.exits[:, HIT]))
+        seen = np.column_stack((space.weights, (space.single or [space.exits])[-1][:, HIT]))
+        if space.single:  # the same after one more step, and what ends in that step
+            seen = np.column_stack((seen, space.single[0].T @ seen, space.single[1]))
         last = stretches[-1] if stretches else None
         try:
             while (

@@ -60,7 +60,8 @@ class Snapshot(Law):
 
     @property
     def decay_rates(self) -> tuple[float, ...]:
-        return tuple(math.nan if rate else 0.0 for rate in self._start.decay_rates)
+        # A rate of 0 would say that the counts end where the entries do.
+        return tuple(math.nan if rate or self.error else 0.0 for rate in self._start.decay_rates)
 
     @cached_property
     def _sharpened(self) -> Snapshot | None:

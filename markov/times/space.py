@@ -43,6 +43,8 @@ class Space:
 
     shape: tuple[int, ...]
     """Of the array whose entries are the numbered states."""
+    single: tuple[Any, Array] | None = None
+    """If a unit of time here is two steps: P, transposed, and the exits of one step."""
     pivoting: float
     """How small a diagonal pivot may be, against the largest entry of its column."""
 
@@ -109,6 +111,10 @@ class Space:
     def rounding(self, duration: Any) -> Any:
         """The relative error that rounding leaves in paths of this duration."""
         raise NotImplementedError
+
+    @property
+    def stride(self) -> int:
+        return 1 if self.single is None else 2
 
     def spread(self, row: Array) -> Array:
         """A row's entries in their places, with zeros for the states that are not kept."""

@@ -160,10 +160,16 @@ def _followed(
     check_entries(len(times), math.prod(space.shape), f"the law at {len(times)} times")
     found: list[tuple[Array, float]] = []
     last: Stretch | None = None
+    times, is_odd = (times // 2, times % 2 == 1) if space.single else (times, times < 0)
     with suppress(*FAILURES):
         while len(found) < len(times) and not (last and last.ended[LOST:].sum() > mass):
             last = next_stretch(space, last, variant, work)
-            rows, ended = last.at(times[len(found) : np.searchsorted(times, last.end, "right")])
+            span = slice(len(found), np.searchsorted(times, last.end, "right"))
+            rows, ended = last.at(times[span])
+            if space.single:
+                (P, exits), odd = space.single, is_odd[span]
+                ended[odd] += rows[odd] @ exits
+                rows[odd] = (P @ rows[odd].T).T
             found += zip(rows, abs(ended[:, LOST:]).sum(axis=1))
     return found, last
 
@@ -214,14 +220,14 @@ def _in_boxes(process: Process, times: Array) -> list[Snapshot]:
     mass = _AIM / 1e4
     with suppress(SizeLimitError):
         while True:
-            box = Box(process, sides)
+            box = Box(process, sides).for_stretches()
             work.spend(box.cost(0))
             rows, last = _followed(box, times, 0, work, mass)
             if last is None or (len(rows) == len(times) and rows[-1][1] <= mass):
                 break
             if not last.ended[LOST:].sum() > mass:
                 break
-            sides = growth.sides(box, last.ended[LOST:], mass, last.when_lost(mass))
+            sides = growth.sides(box, last.ended[LOST:], mass, box.stride * last.when_lost(mass))
         first, second = (
             [
                 _in_box(box, row.clip(0), lost, float(box.rounding(time)), "krylov")

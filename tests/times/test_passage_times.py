@@ -220,10 +220,10 @@ def walk_of_steps(up, down):
 
 
 def test_steps_keep_their_parity():
-    steps, pairs = walk_of_steps(0.5, 0.5).first_passage(empty, start=1), np.array([0, 3, 2000])
+    steps, pairs = walk_of_steps(0.5, 0.5).first_passage(empty, start=1), np.array([0, 3, 10**6])
     returns = scipy.stats.binom.pmf(pairs, 2 * pairs, 0.5)
     assert steps.pmf(2 * pairs + 1) == close(returns / (2 * pairs + 2))
-    assert list(steps.pmf([0, 1.5, 4000])) == [0, 0, 0]
+    assert list(steps.pmf([0, 1.5, 2 * 10**6])) == [0, 0, 0]
     assert steps.sf(2 * pairs + 0.5) == close(returns)
     assert list(steps.ppf([0.5, 0.6])) == [1, 3]
 
@@ -300,7 +300,7 @@ def test_too_few_digits_bring_a_warning_and_too_much_work_an_error():
             rough = queue(1.0).first_passage(empty, start=1).sf(1e11)
         assert rough == close(1 / math.sqrt(math.pi * 1e11), 1e-3)
         with pytest.raises(SizeLimitError, match="t = 1e"):
-            walk_of_steps(0.5, 0.5).first_passage(empty, start=1).pmf(10**7 + 1)
+            walk_of_steps(0.5, 0.5).first_passage(empty, start=1).pmf(10**9 + 1)
 
 
 @pytest.mark.parametrize(
@@ -329,6 +329,10 @@ def test_bad_arguments():
     for call, argument in (time.sf, math.nan), (time.ppf, 1.5), (time.moment, -1):
         with pytest.raises(ValueError, match="give"):
             call(argument)
+    with pytest.raises(OverflowError, match="order 200"):
+        time.moment(200)
+    with pytest.warns(RuntimeWarning, match="too small for a float"):
+        queue(0.5).without("arrival").first_passage(empty, start=1).logsf(1000)
     with pytest.raises(TypeError, match="pdf"):
         time.pmf(1)
     with pytest.raises(ModelError, match="arrival"):

@@ -38,10 +38,24 @@ def test_a_count_that_stays_even():
     assert chain.transient(1e5)[:2000:2] == approx(queue(1.0).transient(1e5)[:1000], abs=1e-10)
 
 
+def test_a_walk_that_stays_put_only_at_zero():
+    def moves(n):
+        return [(n + 1, 0.499), (max(n - 1, 0), 0.501)]
+
+    walk = Chain(moves, start=0, homogeneous_from={"n": 1}, time="discrete")
+    early, late = walk.transient([40_001, 10**10], start=1)
+    row = np.eye(1, 2500, 1)[0]
+    for _ in range(40_001):
+        row = 0.499 * np.append(0, row[:-1]) + 0.501 * np.r_[row[0] + row[1], row[2:], 0]
+    assert abs(early[:2500] - row).sum() < 1e-9
+    assert late.mean() == approx(249.5, rel=1e-9)
+
+
 def test_an_unstable_walk():
     law = QuarterPlaneWalk({(1, 0): 2, (1, 1): 0.5}).transient(30, start=(3, 1))
     assert law.mean() == approx([78, 16], rel=1e-12)
     assert law.cov() == approx(np.array([[75, 15], [15, 15]]), rel=1e-10)
+    assert law.marginal("x").ppf(1) == math.inf
     assert law[3, 1] == approx(math.exp(-75), rel=1e-9, abs=0)
 
 
