@@ -53,6 +53,13 @@ def last_come_first_served(
     A node is the stack of those who wait, so its depth is their number. Its children are the
     classes; with preemption, they are the phases in which service will resume. Phase 0 is an idle
     server, and the rest are the phases of service, class by class.
+
+    With ``pi = chain.stationary()`` and the server's ``load``, the mean sojourn time is::
+
+        sojourn = (pi.mean() + load) / sum(arrivals)
+
+    A tree has no `first_passage`. For the whole law, type a `Chain` that follows one customer and
+    counts those who came later.
     """
     starts = [np.atleast_1d(np.asarray(start, float)) for start, _ in services]
     moves = [np.atleast_2d(np.asarray(generator, float)) for _, generator in services]

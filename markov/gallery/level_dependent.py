@@ -18,7 +18,23 @@ def retrial_queue(
 ) -> LevelDependent:
     """One who finds every server busy joins an orbit, and tries again at the rate ``retrial``.
 
-    The level is the size of the orbit, and the phase is the number of busy servers.
+    The level is the size of the orbit, and the phase is the number of busy servers. For a sojourn
+    time, follow one customer among the others. With ``pi = chain.stationary()``::
+
+        def tagged(orbit, busy, place):
+            is_free = busy < servers
+            yield (orbit + (not is_free), busy + is_free, place), arrival
+            yield (orbit, busy - 1, place), busy * service
+            if is_free:
+                yield (orbit - 1, busy + 1, place), orbit * retrial
+                yield (0, 0, "served"), retrial * (place == "orbit")
+            yield (0, 0, "gone"), service * (place == "served")
+
+        found = pi[: int(pi.marginal().isf(1e-15)) + 1]
+        start = {(n, servers, "orbit"): row[-1] for n, row in enumerate(found)}
+        start[0, 0, "served"] = sum(row[:-1].sum() for row in found)
+        followed = Chain(tagged, start=(0, servers, "orbit"), homogeneous_from={"orbit": math.inf})
+        sojourn = followed.first_passage(lambda place: place == "gone", start=start)
     """
     return LevelDependent(partial(_retrial_row, arrival, service, retrial, _servers(servers)))
 
@@ -28,7 +44,18 @@ def erlang_a(
 ) -> LevelDependent:
     """M/M/c + M: each one who waits leaves at the rate ``abandonment``.
 
-    The level is the number of customers, waiting or in service. There is one phase.
+    The level is the number of customers, waiting or in service. There is one phase. For the sojourn
+    time, until served or giving up, follow one customer. With ``pi = chain.stationary()``::
+
+        def tagged(ahead, present):
+            if ahead >= servers:
+                yield (ahead - 1, present), servers * service + (ahead - servers) * abandonment
+            yield (ahead, False), abandonment if ahead >= servers else service
+
+        found = pi[: int(pi.marginal().isf(1e-15)) + 1]
+        start = {(n, True): chance for n, (chance,) in enumerate(found)}
+        followed = Chain(tagged, start=(0, True), homogeneous_from={"ahead": math.inf})
+        sojourn = followed.first_passage(lambda present: not present, start=start)
     """
     return LevelDependent(partial(_erlang_row, arrival, service, abandonment, _servers(servers)))
 
@@ -43,6 +70,17 @@ def batch_infinite_servers(
     By default it is {(1, 0): 1, (2, 0): 0.5, (1, 2): 0.2}. One goes on from the first station
     to the second with probability ``routing``. The level is the whole population, and the phase is
     that of the second station.
+
+    No one waits, so the sojourn time of one who enters at the first station is::
+
+        def tagged(station):
+            if station == 1:
+                yield 2, services[0] * routing
+                yield "gone", services[0] * (1 - routing)
+            elif station == 2:
+                yield "gone", services[1]
+
+        sojourn = Chain(tagged, start=1).first_passage(lambda station: station == "gone")
     """
     rates = dict({(1, 0): 1.0, (2, 0): 0.5, (1, 2): 0.2} if batches is None else batches)
     for sizes in rates:

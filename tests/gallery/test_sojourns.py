@@ -1,6 +1,7 @@
 """Each docstring's lines for a sojourn time run as written, and agree with Little's law."""
 
 import inspect
+import math
 import re
 import textwrap
 
@@ -9,7 +10,7 @@ import pytest
 from scipy.integrate import fixed_quad
 from scipy.stats import poisson
 
-from markov import gallery
+from markov import Chain, gallery
 
 approx = pytest.approx
 SMOOTH, SPREAD = gallery.erlang(2, mean=1), gallery.phase_type(mean=1, scv=3)
@@ -17,12 +18,12 @@ BURSTS = gallery.mmpp([0.9, 0.2], (0.5, 0.25))
 
 
 def lines(function):
-    blocks = re.findall(r"::\n\n((?:    .*\n?)+)", inspect.getdoc(function))
+    blocks = re.findall(r"::\n\n((?:    .*\n*)+)", inspect.getdoc(function))
     return [textwrap.dedent(block) for block in blocks]
 
 
 def run(function, model, block=None, **names):
-    names |= {"chain": model, "walk": model, "pi": model.stationary()}
+    names |= {"chain": model, "walk": model, "pi": model.stationary(), "Chain": Chain, "math": math}
     for code in lines(function) if block is None else [lines(function)[block]]:
         exec(code, names)
     return names
@@ -110,3 +111,28 @@ def test_the_delay_in_a_switch():
         lines(gallery.switch)[0], {"pi": pi, "second": p * q / (p + q), "k": np.arange(99)}
     )
     assert (p + q) * tails.sum() == approx(pi.mean("x"))
+
+
+def test_a_customer_who_retries():
+    given = {"arrival": 2.0, "service": 1.25, "retrial": 0.5, "servers": 3}
+    found = run(gallery.retrial_queue, gallery.retrial_queue(**given), **given)
+    assert 2 * found["sojourn"].mean() == approx(found["pi"].mean() + 2 / 1.25)
+
+
+def test_a_customer_who_may_give_up():
+    given = {"arrival": 12.0, "service": 1.25, "abandonment": 0.5, "servers": 8}
+    found = run(gallery.erlang_a, gallery.erlang_a(**given), **given)
+    assert 12 * found["sojourn"].mean() == approx(found["pi"].mean())
+
+
+def test_a_customer_who_never_waits():
+    function, given = gallery.batch_infinite_servers, {"services": (2.0, 0.5), "routing": 0.3}
+    found = run(function, function({(2, 0): 0.5}, **given), **given)
+    assert found["sojourn"].mean() == approx(found["pi"].mean())
+
+
+@pytest.mark.parametrize(("preemptive", "mean"), [(False, 1.9), (True, 2)])
+def test_the_mean_when_the_last_is_served_first(preemptive, mean):
+    function = gallery.last_come_first_served
+    found = run(function, function(preemptive=preemptive), load=0.5, arrivals=(0.3, 0.2))
+    assert found["sojourn"] == approx(mean)
