@@ -1,9 +1,11 @@
 """A set of states, from a function of some coordinates to an array whose last entries repeat."""
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import product, starmap
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ _FIRST_SIDE = 1, 2048, 128, 24  # by the number of counts named; some 10 ms if r
 _MOST_POINTS = 2**21  # read one by one in two seconds
 _FAR = [2**bit + bit % 3 for bit in range(5, 25)]  # of either parity; 2**n can still be formed
 _FARTHEST = 2**62
+_MOST_NAMED = 8  # numbers of a function that are sampled; the largest tell the depth
 _SPOT_CHECKS = 5  # of a function's answer to arrays, in which integers can overflow
 
 
@@ -43,17 +46,20 @@ def indicator(table: MoveTable, condition: Condition, role: str) -> Array:
         layers = [_evaluated(holds, [own[place] for place in places], kinds) for own in named]
         return np.stack(layers, axis=-1)
 
-    found = _up_to_repeats(on_grid, [states.names[place] for place in counts], role)[..., members]
+    names = [states.names[place] for place in counts]
+    found = _up_to_repeats(on_grid, names, role, _sample(condition))[..., members]
     axes = [states.axis(place) for place in counts]
     found = found.transpose(*np.argsort(axes), len(axes))
     return np.expand_dims(found, tuple(axis for axis in table.axes if axis not in axes))
 
 
-def _up_to_repeats(on_grid: Callable[[list[Array]], Array], names: list[str], role: str) -> Array:
+def _up_to_repeats(
+    on_grid: Callable[[list[Array]], Array], names: list[str], role: str, sample: Array
+) -> Array:
     """The grid doubles until its outer half, and a sample far beyond it, show no change."""
     sides = [_FIRST_SIDE[len(names)]] * len(names)
     while True:
-        values = [np.r_[:side, [far for far in _FAR if far > side]] for side in sides]
+        values = [np.r_[:side, sample[sample >= side]] for side in sides]
         found = on_grid(values)
         lasts = [_last_change(found, axis) for axis in range(len(names))]
         wanted = [max(side, 2 * int(own[last])) for side, own, last in zip(sides, values, lasts)]
@@ -77,6 +83,19 @@ def _up_to_repeats(on_grid: Callable[[list[Array]], Array], names: list[str], ro
         sides = [
             side if side == want else max(want, 3 * side // 2) for side, want in zip(sides, wanted)
         ]
+
+
+def _sample(condition: Condition) -> Array:
+    """Far values of a count: a fixed few, and those about each number that the function holds."""
+    held: list[Any] = []
+    if inspect.isfunction(function := getattr(condition, "__func__", condition)):
+        with suppress(ValueError):  # a name that it closes over may have no value yet
+            outer = inspect.getclosurevars(function)
+            held += [*outer.nonlocals.values(), *outer.globals.values()]
+        held += [*function.__code__.co_consts, *(function.__defaults__ or ())]
+    held += [n for own in held if isinstance(own, tuple | list | set | frozenset) for n in own]
+    named = sorted({int(float(n)) for n in held if isinstance(n, Real) and 1 < float(n) < _FAR[-2]})
+    return np.union1d(_FAR, np.add.outer(named[-_MOST_NAMED:], [-1, 0, 1])).astype(np.int64)
 
 
 def _last_change(found: Array, axis: int) -> int:

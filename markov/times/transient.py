@@ -29,6 +29,7 @@ from .process import LOST, Process
 from .projection import Projection
 from .snapshots import BoxSnapshot, ProjectedSnapshot, Snapshot
 from .space import Space
+from .squaring import MOST_STATES, squared
 from .uniformization import Clock, uniformized
 
 Found = tuple[Law, MoveTable]
@@ -45,7 +46,7 @@ _FIRST_RUNG = 2  # a law is not weighed by a smooth function, so it needs more p
 
 def laws_at(process: Process, times: Array, stationary: Callable[[], Found | None]) -> list[Found]:
     """For increasing times. Raises SizeLimitError for one that no way reaches."""
-    moment, limit = _settled(process, times[-1], stationary)
+    moment, limit = _settled(process, 0.0 if _is_small(process) else times[-1], stationary)
     found: dict[float, Found] = (
         dict.fromkeys(times[times >= moment].tolist(), limit) if limit else {}
     )
@@ -99,6 +100,8 @@ def _ways(process: Process, time: float) -> Iterator[Callable[[Array], list[Snap
     """The likeliest to be quick first."""
     jumps, mass = time * process.rate, _LEFT_OUT[len(process.depth) > 1]
     yield partial(_uniformized, process, mass, 3 * cheap(process))
+    if _is_small(process):
+        yield partial(_squared, process)
     bases = Bases(process, 1 / max(time, 1 / process.rate))
     is_a_front = bases.spread > _FRONT * math.sqrt(jumps)
     in_full = partial(_uniformized, process, mass, most_work())
@@ -110,6 +113,16 @@ def _ways(process: Process, time: float) -> Iterator[Callable[[Array], list[Snap
         yield partial(_projected, process, bases)
     last = [in_full, partial(_in_boxes, process)]
     yield from last[1:] if is_a_front else last if time * process.pace < FEW_JUMPS else last[::-1]
+
+
+def _is_small(process: Process) -> bool:
+    return not process.table.axes and process.table.phases <= MOST_STATES
+
+
+def _squared(process: Process, times: Array) -> list[Snapshot]:
+    box = Box(process, ())
+    rounding = [EPS * box.size * math.log2(4 + time * process.pace) for time in times]
+    return [_in_box(box, squared(box, t), 0.0, own, "squaring") for t, own in zip(times, rounding)]
 
 
 def _sharpened(process: Process, time: float) -> Snapshot | None:

@@ -264,6 +264,8 @@ def test_starts_of_every_kind():
 def test_overflows_keep_their_digits():
     chance = queue(0.5).hitting_probability(lambda n: n >= 300, before=empty, start=1)
     assert chance == close(1 / (2.0**300 - 1), 1e-11)
+    full = 5000
+    assert queue(1.5).hitting_probability(lambda n: n == 0 or n == full, start=1) == 1
     assert queue(2).hitting_probability(empty, start=70) == close(2.0**-70, 1e-9)
     assert queue(0.5).hitting_probability(lambda n: n < 3, before=lambda n: n > 1, start=2) == 1
 

@@ -84,7 +84,10 @@ def test_the_work_ends_once_the_chain_has_settled(monkeypatch):
     assert 0 < counts[0] == counts[1] < 30
 
 
-def test_a_chain_that_only_seems_to_have_settled():
+@pytest.mark.parametrize("most_squared", [0, 200])
+def test_a_chain_that_only_seems_to_have_settled(most_squared, monkeypatch):
+    monkeypatch.setattr(transient, "MOST_STATES", most_squared)
+
     def moves(well, spot):
         return [((well, 1 - spot), 1.0), ((1 - well, spot), 1e-18)]
 
@@ -93,9 +96,14 @@ def test_a_chain_that_only_seems_to_have_settled():
     assert [law.mean("well") for law in laws] == approx(exact, rel=1e-6)
 
 
+def test_a_rare_failure_keeps_its_digits():
+    chain = Chain(lambda k: [(k + 1, 1e-6 * (k < 4)), (k - 1, int(0 < k < 4))], start=0)
+    assert chain.transient(1e12)[4] == approx(1e-12 / (1 + 2e-6), rel=1e-9, abs=0)
+
+
 def test_steps_of_a_chain_with_a_period():
     ring = Chain(lambda spot: [((spot + 1) % 3, 1.0)], start=0, time="discrete")
-    assert [law[1] for law in ring.transient([1, 2, 30_001])] == approx([1, 0, 1], abs=1e-10)
+    assert [law[1] for law in ring.transient([1, 2, 10**9])] == approx([1, 0, 1], abs=1e-14)
 
 
 @pytest.mark.parametrize("t", [-1, math.inf, math.nan, [[1.0]]])
