@@ -235,8 +235,7 @@ def test_searches_and_sums_of_a_marginal_need_no_far_digits(tandem):
     assert marginal.expect(np.square) == approx(3)
     assert law.asked == 0
     assert marginal.isf(1e-20) == 66
-    # Blurred has only the first solve's values, whatever it claims.
-    assert marginal.expect(lambda k: k > 69) == approx(0.5**70, rel=1e-3, abs=0)
+    assert marginal.expect(lambda k: k > 69) == approx(0.5**70, rel=1e-6, abs=0)
     assert tandem.marginal("y").expect(lambda k: k > 69) == approx(0.5**70, rel=1e-6, abs=0)
     assert law.asked == 1
 

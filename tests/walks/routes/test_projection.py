@@ -117,7 +117,8 @@ def test_both_routes_meet_a_truncation_within_their_estimates(kind, seed):
     for law in laws:
         assert abs(law[:BOX, :BOX] - exact).sum() <= law.error_estimate
     assert pi.error_estimate < (1e-6 if kind == "two time scales" else 1e-11)
-    rare = np.argwhere((exact[:28, :28] > 1e-25) & (exact[:28, :28] < 1e-12))[::37]
+    inner = exact[:20, :20]  # farther out, the edges of the box take the sixth digit
+    rare = np.argwhere((inner > 1e-25) & (inner < 1e-12))[::17]
     for state in map(tuple, rare.tolist()):
         with warnings.catch_warnings(record=True) as told:
             warnings.simplefilter("always")

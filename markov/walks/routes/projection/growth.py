@@ -50,10 +50,13 @@ class Growth:
 
     def __init__(self, walk: ProjectedWalk, tol: float, noise: float, most_work: float) -> None:
         self._walk, self._tol, self._noise, self._most_work = walk, tol, noise, most_work
-        self._least_doubt = 1.0 if walk.for_rare and len(walk.thetas) == 1 else _LEAST_DOUBT
         self._doubt = 1.0
         """The true error over the estimated one, as the last two solves showed it."""
         self._searches = [PoleSearch(walk, k, self._aim(tol)) for k in range(len(walk.thetas))]
+        # Rare values need the tilted norm itself, and a cheap solve can afford it.
+        is_cheap = walk.cost(self.predicted()).work <= _TRIAL_WORK
+        is_strict = len(walk.thetas) == 1 and (walk.for_rare or is_cheap)
+        self._least_doubt = 1.0 if is_strict else _LEAST_DOUBT
 
     def _aim(self, tol: float) -> float:
         return tol / len(self._walk.thetas) / _MARGIN / self._doubt

@@ -18,7 +18,7 @@ from .solve import ProjectedSolve
 from .walk import ProjectedWalk
 
 THREE_COUNT_TOL = 1e-8  # the work is the sixth power of the digits
-_FINEST_TOL = 2e-13  # of the estimate, which stands some thirty times above the error
+_FINEST_TOL = 1e-13  # of the estimate, which stands some thirty times above the error
 _LOOSEST_TOL = 1e-7  # by default, however long the tails: a hundredth of what is refused
 _RARE_TOL = 1e-14  # in the tilted norm, for a solve that is made for rare values
 _DEARER = 8.0  # times the work of the first route, which another may take if that fails
