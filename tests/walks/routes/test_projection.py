@@ -13,6 +13,7 @@ import qtoeplitz as qt
 from markov import Chain, ModelError, QuarterPlaneWalk, gallery, to
 from markov.laws.probes import Probe, points, powers, tails
 from markov.walks.routes.projection.axis import Axis
+from markov.walks.table import landing
 from tests.truncation import truncated
 from tests.truth import erlang, geometric, seeds
 from tests.walks.phased_models import rounds_that_sometimes_grow
@@ -95,12 +96,14 @@ def _drawn(kind, seed):
 
 
 def _boxed(steps, side=BOX):
+    """A move out of the box stops at its edge: left out, it could make a trap there."""
+
     def moves(*state):
         for step, rate in steps(*state).items():
-            yield tuple(c.state if isinstance(c, to) else n + c for n, c in zip(state, step)), rate
+            yield tuple(min(landing(n, change), side - 1) for n, change in zip(state, step)), rate
 
     law = np.zeros((side, side))
-    for state, p in truncated(moves, (0, 0), lambda *s: min(s) >= 0 and max(s) < side).items():
+    for state, p in truncated(moves, (0, 0), lambda *s: min(s) >= 0).items():
         law[state] = p
     return law
 
@@ -117,8 +120,9 @@ def test_both_routes_meet_a_truncation_within_their_estimates(kind, seed):
     for law in laws:
         assert abs(law[:BOX, :BOX] - exact).sum() <= law.error_estimate
     assert pi.error_estimate < (1e-6 if kind == "two time scales" else 1e-11)
-    inner = exact[:20, :20]  # farther out, the edges of the box take the sixth digit
-    rare = np.argwhere((inner > 1e-25) & (inner < 1e-12))[::17]
+    inner = exact[:24, :24]
+    is_settled = abs(_boxed(steps, BOX - 8)[:24, :24] - inner) < 1e-7 * inner
+    rare = np.argwhere(is_settled & (inner > 1e-25) & (inner < 1e-12))[::17]
     for state in map(tuple, rare.tolist()):
         with warnings.catch_warnings(record=True) as told:
             warnings.simplefilter("always")
