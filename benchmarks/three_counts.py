@@ -1,5 +1,6 @@
 """Three queues: fork-join beside sparse LU on a box, and heavy loads."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
@@ -9,7 +10,7 @@ from markov import JointDistribution, gallery
 from qtoeplitz.support.arrays import Array
 
 from .measure import cells, once, ratio, table, timed
-from .truncation import means_of, stationary_vector
+from .truncation import means_of, stationary_vector, with_row_of_ones
 
 SIDE = 28  # leaves out 4e-9 of each queue at load 0.5
 
@@ -26,21 +27,25 @@ def _series(load: float, tol: float | None = None) -> JointDistribution:
     return pi
 
 
-def sparse_lu(load: float) -> Array:
+def sparse_lu(load: float, solve: Callable[[scipy.sparse.sparray], Array]) -> Array:
     same, up, down = (scipy.sparse.eye_array(SIDE, k=k) for k in (0, 1, -1))
     terms = [(load * up, up, up), (down, same, same), (same, down, same), (same, same, down)]
-    return stationary_vector(sum(reduce(scipy.sparse.kron, term) for term in terms)).reshape(
-        [SIDE] * 3
-    )
+    return solve(sum(reduce(scipy.sparse.kron, term) for term in terms)).reshape([SIDE] * 3)
 
 
 def beside_sparse_lu() -> str:
-    ours, theirs = timed(partial(fork_join, 0.5)), once(partial(sparse_lu, 0.5))
-    errors = [np.abs(means - 1).max() for means in (ours.result.mean(), means_of(theirs.result, 3))]
+    forms = {"one state's mass fixed": stationary_vector, "a row of ones": with_row_of_ones}
+    ours, rows = timed(partial(fork_join, 0.5)), []
+    for name, solve in forms.items():
+        theirs = once(partial(sparse_lu, 0.5, solve))
+        errors = [np.abs(m - 1).max() for m in (ours.result.mean(), means_of(theirs.result, 3))]
+        both = *cells(ours, errors[0]), name, *cells(theirs, errors[1])
+        rows.append([*both, ratio(theirs.seconds / ours.seconds)])
     apart = np.abs(ours.result[:SIDE, :SIDE, :SIDE] - theirs.result).sum()
-    row = [*cells(ours, errors[0]), *cells(theirs, errors[1]), ratio(theirs.seconds / ours.seconds)]
-    note = f"On the box, the two laws differ by {apart:.0e} in ℓ¹."
-    return table(["ours", "error", "MB", "sparse LU", "error", "MB", "ratio"], [row], note)
+    note = f"On the box, the laws differ by {apart:.0e} in ℓ¹."
+    return table(
+        ["ours", "error", "MB", "sparse LU with", "time", "error", "MB", "ratio"], rows, note
+    )
 
 
 def heavy() -> str:

@@ -30,13 +30,25 @@ def _phase_blocks(faces: Faces, is_first: bool, m: int) -> list[scipy.sparse.dia
     return [scipy.sparse.dia_array((each, (-1, 0, 1)), shape=(m, m)) for each in diagonals]
 
 
-def stationary_vector(rates: scipy.sparse.sparray) -> Array:
-    """By SuperLU with its default ordering. State 0 must have mass."""
+def _balance(rates: scipy.sparse.sparray) -> scipy.sparse.csc_array:
     rates = scipy.sparse.csr_array(rates)
     rates.eliminate_zeros()
-    Q = (rates - scipy.sparse.diags_array(rates.sum(axis=1))).T.tocsc()
+    return (rates - scipy.sparse.diags_array(rates.sum(axis=1))).T.tocsc()
+
+
+def stationary_vector(rates: scipy.sparse.sparray) -> Array:
+    """By SuperLU with its default ordering. State 0 must have mass."""
+    Q = _balance(rates)
     law = np.r_[1, scipy.sparse.linalg.spsolve(Q[1:, 1:], -Q[1:, [0]].toarray().ravel())]
     return law / law.sum()
+
+
+def with_row_of_ones(rates: scipy.sparse.sparray) -> Array:
+    """The textbook form, where the total mass replaces one balance. Its full row fills the LU."""
+    Q = _balance(rates)
+    size = Q.shape[0]
+    system = scipy.sparse.vstack([scipy.sparse.csr_array(np.ones((1, size))), Q[1:]], "csc")
+    return scipy.sparse.linalg.spsolve(system, np.eye(1, size)[0])
 
 
 def means_of(law: Array, counts: int) -> Array:
