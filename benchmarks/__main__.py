@@ -5,6 +5,7 @@ import os
 import platform
 import re
 from functools import partial
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from . import (
 from .toolbox import Toolbox
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
-QUICK = "machine", "networks", "three-counts", "qbd", "mg1", "startup"
+QUICK = "machine", "networks", "phases", "three-counts", "times", "startup"
 
 
 def machine() -> str:
@@ -75,6 +76,7 @@ def main() -> None:
     }
     if unknown := set(options.only) - set(tables):
         parser.error(f"there is no table {unknown.pop()!r}; choose from {', '.join(tables)}")
+    import_module("pyfftw")  # or the first FFT would count the import in its MB
     for name in options.only or tables:
         text = tables[name]()
         print(f"\n## {name}\n\n{text}", flush=True)
