@@ -38,7 +38,7 @@ def on_executor(task: Callable[[Record], Parcel], points: list[Record], executor
             try:
                 future = done.get(timeout=_PATIENCE)
             except Empty:
-                if _is_closed_dask(executor):
+                if done.empty() and (_is_closed_dask(executor) or _is_cancelled_dask(executor)):
                     break
                 continue
             place = waiting.pop(future)
@@ -47,7 +47,7 @@ def on_executor(task: Callable[[Record], Parcel], points: list[Record], executor
             else:
                 yield place, _result(future)
         for place in waiting.values():
-            yield place, untried("the Dask client was closed first")
+            yield place, untried("the Dask client was closed, or its work cancelled, first")
         yield from _after_break(lost, getattr(executor, "_max_workers", 1))
     finally:
         if not _is_closed_dask(executor):
@@ -58,6 +58,14 @@ def on_executor(task: Callable[[Record], Parcel], points: list[Record], executor
 def _is_closed_dask(executor: Any) -> bool:
     """A client that is closed leaves some of its futures pending for ever."""
     return getattr(getattr(executor, "_client", None), "status", None) == "closed"
+
+
+def _is_cancelled_dask(executor: Any) -> bool:
+    """Dask never reports on a point that is cancelled while its result is being fetched."""
+    try:
+        return hasattr(executor, "_client") and all(own.cancelled() for own in executor._futures)
+    except (AttributeError, RuntimeError):  # not Dask's, or another thread is submitting
+        return False
 
 
 def _result(future: Future[Parcel]) -> Record:

@@ -18,6 +18,12 @@ import qtoeplitz as qt
 from qtoeplitz.support.truncation import current_size_limit
 
 POINTS = {"arrival": [1.0, 5.0, -1.0], "service": [2.0, 3.0]}
+ONE_LOCAL_WORKER = {
+    "n_workers": 1,
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+}
 
 
 def means(arrival, service):
@@ -98,14 +104,28 @@ def test_on_a_dask_cluster():
         found = statuses(markov.sweep(dies_at_three, points, executor=executor, callback=once))
         assert set(found) == {"ok", "untried"}
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(**ONE_LOCAL_WORKER) as cluster, Client(cluster) as client:
         for executor in client, client.get_executor(pure=False):
             assert_table(markov.sweep(means, POINTS, executor=executor))
             assert_each_fault_stays_with_its_point(executor=executor)
         until(lambda: executor.shutdown(wait=False))
         executor = client
         until(client.close)
+
+
+def test_cancelling_on_dask_while_results_are_being_fetched(monkeypatch):
+    # Dask then drops the outcome. That is a race, so here it drops them all.
+    monkeypatch.setattr("distributed.cfexecutor._cascade_future", lambda *futures: None)
+    with LocalCluster(**ONE_LOCAL_WORKER) as cluster, Client(cluster) as client:
+        executor = client.get_executor(pure=False)
+        cancel = threading.Timer(0.5, executor.shutdown, [False])
+        rescue = threading.Timer(60, client.close)
+        cancel.start()
+        rescue.start()
+        records = markov.sweep(awkward, {"k": [4, 5]}, executor=executor)
+        rescue.cancel()
+        assert statuses(records) == ["untried"] * 2
+        assert client.status == "running"
 
 
 def test_cancelling_the_executor_leaves_points_untried():
