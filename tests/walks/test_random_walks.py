@@ -85,6 +85,8 @@ def test_an_unstable_walk_piles_up_at_the_edge_of_any_box(kind, seed):
     faces = random_faces(rng, EXTRAS[kind][:2])
     faces["origin"] |= {(1, 0): 1.0, (0, 1): 1.0, (1, 1): 1.0}
     faces["interior"] = {(1, 0): 1.0, (0, 1): 0.5} | faces["interior"]
+    # An axis with no moves is a trap, where all that escaped would end up in a box.
+    assume(faces["x_axis"] and faces["y_axis"])
     assume(QuarterPlaneWalk(**faces).classify() == "transient")
     law = boxed_walk(by_faces(**faces), 40, 40)
     assert law[:30, :30].sum() < 0.9
