@@ -115,12 +115,16 @@ def test_on_a_dask_cluster():
 
 def test_cancelling_on_dask_while_results_are_being_fetched(monkeypatch):
     # Dask then drops the outcome. That is a race, so here it drops them all.
-    monkeypatch.setattr("distributed.cfexecutor._cascade_future", lambda *futures: None)
+    def drop(future, _):
+        dropped.append(future)
+        if len(dropped) == 2:
+            threading.Thread(target=executor.shutdown, args=[False]).start()
+
+    dropped = []
+    monkeypatch.setattr("distributed.cfexecutor._cascade_future", drop)
     with LocalCluster(**ONE_LOCAL_WORKER) as cluster, Client(cluster) as client:
         executor = client.get_executor(pure=False)
-        cancel = threading.Timer(0.5, executor.shutdown, [False])
         rescue = threading.Timer(60, client.close)
-        cancel.start()
         rescue.start()
         records = markov.sweep(awkward, {"k": [4, 5]}, executor=executor)
         rescue.cancel()
