@@ -35,13 +35,13 @@ def sparse_lu(load: float, solve: Callable[[scipy.sparse.sparray], Array]) -> Ar
 
 def beside_sparse_lu() -> str:
     forms = {"one state's mass fixed": stationary_vector, "a row of ones": with_row_of_ones}
-    ours, rows = timed(partial(fork_join, 0.5)), []
+    ours, rows, apart = timed(partial(fork_join, 0.5)), [], 0.0
     for name, solve in forms.items():
         theirs = once(partial(sparse_lu, 0.5, solve))
         errors = [np.abs(m - 1).max() for m in (ours.result.mean(), means_of(theirs.result, 3))]
         both = *cells(ours, errors[0]), name, *cells(theirs, errors[1])
         rows.append([*both, ratio(theirs.seconds / ours.seconds)])
-    apart = np.abs(ours.result[:SIDE, :SIDE, :SIDE] - theirs.result).sum()
+        apart = max(apart, np.abs(ours.result[:SIDE, :SIDE, :SIDE] - theirs.result).sum())
     note = f"On the box, the laws differ by {apart:.0e} in ℓ¹."
     return table(
         ["ours", "error", "MB", "sparse LU with", "time", "error", "MB", "ratio"], rows, note
